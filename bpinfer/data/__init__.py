@@ -1,0 +1,1 @@
+"""Counts: checking them, reading them from files, and the example sets."""

@@ -1,0 +1,1 @@
+"""The models, the likelihood and its optimiser."""

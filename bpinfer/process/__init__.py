@@ -1,0 +1,1 @@
+"""Processes with known parameters: curves, laws, the operator and simulation."""

@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real censuses that may not be redistributed."""
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the real censuses in ../shared/data are not present")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def series(shared_data):
+    """Load a real census by name, without going through the package's reader."""
+
+    def load(name):
+        table = pd.read_csv(shared_data / "series" / f"{name}.csv")
+        if "series" in table:
+            return table.pivot(index="generation", columns="series", values="count")
+        return table.set_index("year")["count"].rename(name)
+
+    return load
