@@ -1,0 +1,104 @@
+"""The words by which headers, totals and notes are recognised."""
+
+import re
+import unicodedata
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+MISSING = _set("na n/a n.a. n.a #n/a <na> nan null none nd n.d. missing . ? \\n")
+
+YEAR = _set(
+    "year years yr season generation gen an annee saison jahr ano anno jaar ar aar "
+    "vuosi rok temporada generacion год 年 年份 年度"
+)
+DATE = _set("date datum fecha дата 日期")
+STEP = _set("time t period step week month day winter census")
+TIME = YEAR | DATE | STEP
+
+COUNT = _set("count counts")
+SIZE = _set(
+    "abundance abondance number numbers individuals population pop size popsize "
+    "cases effectif effectifs nombre anzahl aantal conteo численность"
+)
+# Short for a count in one file, for a sample size or for north in another.
+UNSURE = _set("n z value")
+
+POPULATION = _set(
+    "series site sites species population pop location locality colony replicate rep "
+    "plot region area herd flock island station taxon group id name code espece "
+    "especie sitio lieu standort art soort"
+)
+
+# Columns that describe a count and are none.
+ANNOTATION = _set(
+    "effort sd se sem cv ci ic lcl ucl stdev std stderr error variance latitude "
+    "longitude lat lon lng elevation altitude temp temperature rain rainfall "
+    "precipitation note notes comment comments remark remarks observer observers "
+    "source reference ref method"
+)
+_ANNOTATION_ALONE = _set("lower upper long id index row no area")
+
+_SUMMARY = _set(
+    "total totals subtotal sum mean average avg median min minimum max maximum sd se "
+    "stdev standard overall all number percent summe gesamt mittelwert somme totaux "
+    "moyenne totale totaal suma promedio итого всего 合计 合計"
+)
+_FILLER = _set(
+    "grand of per the count counts site sites year years annual yearly error "
+    "deviation population populations species individuals general"
+)
+_NOTE = re.compile(
+    r"#(?![A-Z/0]+[!?]|N/A)|//|[*†©%]|(?i:(data )?(sources?|notes?|quelle|fuente)\b)"
+)
+
+
+def fold(name: str) -> str:
+    """Drop the letter case and the accents of a name."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    return "".join(c for c in letters if not unicodedata.combining(c))
+
+
+def words(name: str) -> list[str]:
+    """Split "SurveyYear" or "survey_year (AD)" into survey and year."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", name[:200])
+    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=.)[(\[].*[)\]]", "", name)))
+
+
+def is_word(name: str, vocabulary: frozenset[str]) -> bool:
+    """Whether the whole name is one word of the vocabulary."""
+    return "".join(words(name)) in vocabulary
+
+
+def has_word(name: str, vocabulary: frozenset[str]) -> bool:
+    """Whether the name has a word of the vocabulary."""
+    return is_word(name, vocabulary) or not vocabulary.isdisjoint(words(name))
+
+
+def is_annotation(name: str) -> bool:
+    """Whether a column of this name describes counts: "sd", "count_se", "notes"."""
+    parts = words(name)
+    # "Rain Forest" and "SE" may be sites; "sampling effort" and "se" are not.
+    if name == "SE" or not parts:
+        return name == "#"
+    about = parts[-1] in ANNOTATION - {"se"} or parts[0] in {"ci", "ic", "sd", "effort"}
+    of_count = has_word(name, COUNT | SIZE) and has_word(name, ANNOTATION)
+    return about or of_count or is_word(name, ANNOTATION | _ANNOTATION_ALONE)
+
+
+def is_summary(label: str) -> bool:
+    """Whether a label can only be a summary: "Grand total", but not "Max Patch"."""
+    parts = set(words(label))
+    return bool(parts & _SUMMARY) and parts <= _SUMMARY | _FILLER
+
+
+def opens_summary(label: str) -> bool:
+    """Whether a label starts as a summary does: "Total monarchs reported"."""
+    return is_summary(label) or not _SUMMARY.isdisjoint(words(label)[:1])
+
+
+def opens_note(cell: str) -> bool:
+    """Whether a cell starts a comment or a footnote."""
+    return _NOTE.match(cell) is not None
