@@ -1,0 +1,74 @@
+"""Checks of the arguments that many public functions share."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+LARGEST_COUNT = 10**12
+
+Floats = NDArray[np.float64]
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def real(name: str, value: Any, least: float = 0, *, above: bool = False) -> float:
+    """Return a finite number that is at least, or above, ``least``."""
+    if not isinstance(value, Real) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    number = float(value)
+    if not math.isfinite(number) or number < least or (above and number == least):
+        limit = f"above {least:g}" if above else f"{least:g} or more"
+        raise ValueError(f"{name} must be finite and {limit}, not {value}.")
+    return number
+
+
+def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    """Return an integer within limits; 35.0 passes for 35."""
+    if real(name, value, least) != int(value):
+        raise ValueError(f"{name} must be a whole number, not {value}.")
+    if value > most:
+        raise ValueError(f"{name} must be at most {most:g}, not {value}.")
+    return int(value)
+
+
+def sizes(name: str, values: Any, least: int = 1) -> Floats:
+    """Return one or several whole numbers as a flat array of floats."""
+    array = np.array(values, dtype=float).ravel()
+    bad = ~np.isfinite(array) | (array < least) | (array != np.floor(array))
+    if bad.any():
+        raise ValueError(
+            f"{name} must hold whole numbers of {least} or more, not {array[bad][0]:g}."
+        )
+    return array
+
+
+def shaped_like(values: Any, result: Floats) -> Any:
+    """Give a flat result the shape of the argument: a float for a number."""
+    return result.reshape(np.shape(values)) if np.ndim(values) else float(result[0])
+
+
+def choice(name: str, value: Any, options: Collection[Any]) -> None:
+    """Refuse a value that is not one of the options."""
+    if not any(value is option or value == option for option in options):
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}.")
+
+
+def tail_area(alpha: Any) -> float:
+    """Return a significance level."""
+    if not 0 < real("alpha", alpha, -math.inf) < 1:
+        raise ValueError(
+            f"alpha must lie between 0 and 1, not {alpha}; 0.05 gives a 95% interval."
+        )
+    return float(alpha)
+
+
+def workers(n_jobs: Any) -> int:
+    """Return the number of workers asked for; -1 is one for each processor."""
+    return (os.cpu_count() or 1) if n_jobs == -1 else whole("n_jobs", n_jobs, 1)

@@ -1,0 +1,48 @@
+cpdef enum Law:
+    POISSON
+    NEGATIVE_BINOMIAL
+    GAMMA_ENVIRONMENT
+    BINOMIAL
+    BINARY
+    BIRTH_DEATH
+    TABLE
+
+cpdef enum Curve:
+    CONSTANT
+    EXPONENTIAL
+    HYPERBOLIC
+    CALLBACK
+
+# The law of the next count, given the present one.
+cdef struct Step:
+    Law law             # POISSON, NEGATIVE_BINOMIAL, BINOMIAL, BIRTH_DEATH or TABLE
+    bint valid          # whether the law can have the mean that was asked of it
+    double size
+    double growth       # m(size)
+    double mean
+    double variance
+    double tail         # the scale on which the upper tail falls by a factor e
+    double log_extinct
+    double stride       # counts are multiples of this
+    double n, p, q      # trials or shape, and the chances of success and failure
+    double beta, beta_complement, log_q, log_beta, odds   # birth-death only
+    const double* pmf
+    Py_ssize_t support
+
+
+cdef class Dynamics:
+    cdef readonly Law law
+    cdef readonly double stride
+    cdef double shape, largest_mean, first, second
+    cdef Curve curve
+    cdef object callback, refuse
+    cdef const double[::1] pmf
+
+    cdef int describe(self, double size, Step* step) except -1 nogil
+    cdef int require(self, double size, Step* step) except -1 nogil
+    cdef int load_pmf(self, double size) except -1
+
+
+cdef void set_step(
+    Step* step, Law law, double shape, double size, double growth
+) noexcept nogil

@@ -1,0 +1,49 @@
+"""Builds the Cython kernels; everything else is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# `make sanitize` sets this to check every index and every access to memory.
+SANITIZE = os.environ.get("BPINFER_SANITIZE") == "1"
+KERNELS = Path("bpinfer", "_ext")
+POSIX = os.name == "posix"
+
+compile_args = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno"] if POSIX else []
+link_args = []
+if SANITIZE:
+    compile_args += ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
+    link_args += ["-fsanitize=address"]
+
+extensions = [
+    Extension(
+        f"bpinfer._ext.{source.stem}",
+        [source.as_posix()],
+        depends=[header.as_posix() for header in KERNELS.glob("*.h")],
+        include_dirs=[np.get_include(), KERNELS.as_posix()],
+        library_dirs=[str(Path(np.__file__).parent / "random" / "lib")],
+        libraries=["npyrandom", "m"] if POSIX else ["npyrandom"],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        extra_compile_args=compile_args,
+        extra_link_args=link_args,
+    )
+    for source in sorted(KERNELS.glob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/sanitize" if SANITIZE else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
