@@ -1,0 +1,151 @@
+"""The sizes at which the transition operator is kept.
+
+Small sizes are the integers themselves. Above them rows are smooth, and a grid
+graded by their width sums them almost exactly with far fewer nodes. Every choice
+takes a ``level``: a higher one is finer, wider and deeper, and is the check on
+the one below.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer._ext.dynamics import Dynamics, Law
+from bpinfer._ext.spacing import Resolution, reach
+from bpinfer.exceptions import ConvergenceWarning, NumericalError
+
+T = TypeVar("T")
+
+LEVELS = 4
+FULL_DEPTH = 740.0  # rows keep every probability that a float can hold
+MOST_NODES = 20_000
+_LONGEST_REACH = 2000  # steps; the check by widening catches what lies beyond
+_NO_RISK = -33.0  # the log of a chance that is lost in rounding
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Sizes, with the number of possible counts that each stands for."""
+
+    nodes: Floats
+    weights: Floats
+    exact: bool
+
+
+def too_wide(low: float, high: float) -> NumericalError:
+    """The error for a range that no grid of allowed size can resolve."""
+    return NumericalError(
+        f"This process ranges over too many sizes ({low:.3g} to {high:.3g}), for its "
+        "variance, to be computed accurately in memory."
+    )
+
+
+def lattice(low: float, high: float, stride: float) -> Grid:
+    """Every possible count from low to high."""
+    nodes = stride * np.arange(max(low // stride, 1), math.ceil(high / stride) + 1.0)
+    return Grid(nodes, np.ones(len(nodes)), exact=True)
+
+
+def cover(
+    dynamics: Dynamics,
+    low: float,
+    high: float,
+    level: int,
+    *,
+    exact_up_to: int = 400,
+    split: float = 0,
+    most: int = MOST_NODES,
+) -> Grid:
+    """A grid from low to high, on which a sum may stop at the count ``split``."""
+    stride = dynamics.stride
+    split -= split % stride
+    low = stride if low < 50 * stride else low - low % stride
+    high = max(high, low + 20 * stride)
+    count = (high - low) / stride
+    if count <= exact_up_to * 4**level or dynamics.law == Law.TABLE:
+        if count > most:
+            raise too_wide(low, high)
+        return lattice(low, high, stride)
+    resolution = Resolution(dynamics, low, high, 1.4**level)
+    ends = [(low, high, low == stride, False)]
+    if low <= split < high:
+        ends = [(low, split, low == stride, True), (split + stride, high, True, False)]
+    parts = [resolution.segment(*segment, most) for segment in ends]
+    if any(part is None for part in parts):
+        raise too_wide(low, high)
+    nodes, weights = parts[0] if len(parts) == 1 else np.hstack(parts)
+    return Grid(nodes, weights, exact=bool((weights == 1).all()))
+
+
+def span(
+    dynamics: Dynamics, low: float, high: float, steps: int, level: int
+) -> tuple[float, float]:
+    """The sizes kept to, but for a chance near 1e-12, from a start in [low, high]."""
+    return reach(dynamics, low, high, min(steps, _LONGEST_REACH), 7 * 1.2**level)[:2]
+
+
+def _is_safe(dynamics: Dynamics, low: float, high: float, steps: int, level: int) -> bool:
+    risk = reach(dynamics, low, high, min(steps, _LONGEST_REACH), 9 * 1.2**level)[2]
+    return risk + math.log(steps) < _NO_RISK
+
+
+def survival_top(
+    dynamics: Dynamics, low: float, high: float, steps: int, level: int
+) -> float | None:
+    """The largest size that bears on survival; None where survival is certain.
+
+    A growing population need only be followed until it is out of danger.
+    """
+    _, top, risk = reach(dynamics, low, high, min(steps, _LONGEST_REACH), 7 * 1.2**level)
+    if risk < _NO_RISK and _is_safe(dynamics, low, high, steps, level):
+        return None
+    unsafe = 200.0
+    if top > 10 * unsafe and _is_safe(dynamics, top, top, steps, level):
+        while top > 1.5 * unsafe:
+            middle = math.sqrt(top * unsafe)
+            if _is_safe(dynamics, middle, middle, steps, level):
+                top = middle
+            else:
+                unsafe = middle
+    return top
+
+
+def refined(
+    compute: Callable[[int], tuple[Floats, T]],
+    what: str,
+    rtol: float = 1e-8,
+    atol: float = 1e-300,
+) -> tuple[Floats, T, float]:
+    """Raise the level until two in a row agree on some figures.
+
+    Returns the last figures, whatever came with them, and their relative change.
+    """
+    figures, extra = compute(0)
+    change = math.inf
+    for level in range(1, LEVELS):
+        before = figures
+        try:
+            figures, extra = compute(level)
+        except NumericalError:
+            break
+        with np.errstate(invalid="ignore"):
+            changes = np.abs(figures - before) / (np.abs(figures) + atol / rtol)
+        change = float(np.where(figures == before, 0, changes).max(initial=0))
+        if change <= rtol:
+            return figures, extra, change
+    warnings.warn(
+        f"{what} could not be checked on a finer grid of sizes."
+        if change == math.inf
+        else f"{what} still changed by a relative {change:.1g} on the finest grid of "
+        "sizes, and is only that accurate.",
+        ConvergenceWarning,
+        stacklevel=4,
+    )
+    return figures, extra, change

@@ -1,0 +1,144 @@
+"""A process in the long run: whether it dies out, and the operator that shows how."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer._ext.spacing import reach
+from bpinfer.exceptions import BPInferWarning, NumericalError
+from bpinfer.process.grid import cover, refined, span
+from bpinfer.process.operator import Operator
+from bpinfer.process.spectrum import MOST_STATES, Resolvent, Spectrum, leading_spectrum
+
+if TYPE_CHECKING:
+    from bpinfer.process.process import Process
+
+_PROBES = np.unique(np.round(np.geomspace(1, 1e13, 300)))
+# The smallest quasi-stationary probability kept, and a fallback for long tails.
+_FLOORS = (1e-305, 1e-25)
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """The spectrum on a grid that is right for all sizes up to ``largest``."""
+
+    operator: Operator
+    spectrum: Spectrum
+    largest: float
+    floor: float
+
+
+def _means(process: Process) -> Floats:
+    return process._dynamics().moments(_PROBES, strict=False)[0]
+
+
+def _last_growing_size(process: Process) -> float:
+    return float(_PROBES[_means(process) >= 1].max(initial=1))
+
+
+def _drift(process: Process, *, size_biased: bool) -> float:
+    """The mean log growth of a very large population, or of its surviving line."""
+    mean = _means(process)[-1]
+    drift = math.log(mean) if mean > 0 else -math.inf
+    if process.env_var:
+        from scipy.special import digamma
+
+        drift += digamma(1 / process.env_var + size_biased) + math.log(process.env_var)
+    return drift if abs(drift) > 1e-9 else 0.0
+
+
+def has_q_process(process: Process) -> bool:
+    """Whether the process, kept alive, settles down to a stationary law."""
+    return _drift(process, size_biased=True) < 0
+
+
+def require_q_process(process: Process) -> None:
+    """Refuse a process that has no Q-process."""
+    if has_q_process(process):
+        return
+    mean = _means(process)[-1]
+    kind = "critical" if abs(mean - 1) < 1e-9 else "supercritical"
+    if mean < 1 - 1e-9:
+        kind = "only weakly subcritical in so variable an environment"
+    raise ValueError(
+        f"This process has no Q-process: its mean is {mean:.6g} at large sizes, so it "
+        f"is {kind}, and surviving populations grow without bound. For paths that "
+        'survive a given time, use condition="survival".'
+    )
+
+
+def _operator(process: Process, top: float, level: int) -> Operator:
+    grid = cover(process._dynamics(), 1, top, level, most=MOST_STATES)
+    return process._operator(grid)
+
+
+def _solve(process: Process, level: int, floor: float, needed: float) -> LongRun:
+    """Widen the grid until no size that matters can reach its top."""
+    dynamics, start = process._dynamics(), _last_growing_size(process)
+    top = reach(dynamics, start, start, 50, math.sqrt(-2 * math.log(floor)))[1]
+    top = max(top, 1.1 * span(dynamics, needed, needed, 300, level)[1])
+    while True:
+        operator = _operator(process, top, level)
+        nodes = operator.grid.nodes
+        spectrum = leading_spectrum(operator.square, irreducible=True)
+        seen = np.flatnonzero(spectrum.u > floor)[-1]
+        largest = max(nodes[min(seen + 1, len(nodes) - 1)], needed)
+        reached = span(dynamics, largest, largest, 300, level)[1]
+        if reached < nodes[-1]:
+            return LongRun(operator, spectrum, largest, floor)
+        if top > 1e29:
+            raise NumericalError("The quasi-stationary law has too heavy a tail.")
+        top = 1.1 * reached * (1 if largest < nodes[-1] else max(2, top**0.1))
+
+
+def long_run(process: Process, needed: float = 1) -> tuple[LongRun, float]:
+    """Solve for the spectrum; also return its change when the grid was last refined."""
+    require_q_process(process)
+    probes = np.array([1, 2, _last_growing_size(process), needed])
+
+    def compute(level: int) -> tuple[Floats, LongRun]:
+        while True:
+            try:
+                run = _solve(process, level, floors[0], needed)
+                break
+            except (NumericalError, MemoryError):
+                if len(floors) == 1:
+                    raise
+                del floors[0]
+        spectrum = run.spectrum
+        strengths = run.operator.expect(spectrum.v, probes)
+        return np.r_[spectrum.rho, spectrum.extinction_rate, strengths], run
+
+    floors = list(_FLOORS)
+    return refined(compute, "The Q-process", rtol=1e-7)[1:]
+
+
+def mean_extinction_time(process: Process, initial: Floats) -> Floats:
+    """Solve (I - Q) t = 1."""
+    if _drift(process, size_biased=False) >= 0:
+        return np.full(len(initial), math.inf)
+    start = max(_last_growing_size(process), initial.max())
+
+    def compute(level: int) -> tuple[Floats, None]:
+        top = span(process._dynamics(), 1, start, 2000, level + 1)[1]
+        operator = _operator(process, top, level)
+        resolvent = Resolvent(operator.square)
+        scaled = resolvent.right(np.ones(len(operator.grid.nodes)))
+        if resolvent.scale < 1e-305:
+            return np.full(len(initial), math.inf), None
+        return 1 + operator.expect(scaled, initial) / resolvent.scale, None
+
+    times = refined(compute, "The mean time to extinction", rtol=1e-7)[0]
+    if np.isinf(times).any():
+        warnings.warn(
+            "The mean time to extinction is finite but above 1e300; inf stands for it.",
+            BPInferWarning,
+            stacklevel=3,
+        )
+    return times

@@ -1,0 +1,34 @@
+"""Refusing at once what cannot fit in memory."""
+
+from __future__ import annotations
+
+import math
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_CONTAINER_LIMITS = (
+    "/sys/fs/cgroup/memory.max",
+    "/sys/fs/cgroup/memory/memory.limit_in_bytes",
+)
+
+
+@cache
+def _installed_bytes() -> float:
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def require_memory(needed: float, what: str) -> None:
+    """Raise MemoryError before the system would have to kill the process."""
+    if needed > 0.9 * _installed_bytes():
+        raise MemoryError(
+            f"{what} would need {needed / 1e9:,.1f} GB of memory, and this machine has "
+            f"{_installed_bytes() / 1e9:,.1f} GB. Ask for fewer or shorter paths."
+        )

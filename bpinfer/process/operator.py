@@ -1,0 +1,85 @@
+"""The transition operator that every exact calculation shares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer._ext.dynamics import Dynamics
+from bpinfer._ext.rows import Rows, make_rows
+from bpinfer.process.grid import FULL_DEPTH, Grid, lattice
+from bpinfer.process.laws import OffspringLaw
+from bpinfer.process.tabulated import Tabulated
+
+_ENTRIES_AT_A_TIME = 8_000_000
+
+
+class Operator:
+    """One step of a process, from any sizes onto the nodes of a grid.
+
+    Rows keep all but ``exp(-depth)`` of their mass. Mass that leaves the top of the
+    grid is alive, and stays on the last node.
+    """
+
+    def __init__(
+        self,
+        law: OffspringLaw,
+        dynamics: Dynamics,
+        grid: Grid,
+        depth: float = FULL_DEPTH,
+    ) -> None:
+        self.law, self.dynamics, self.grid, self.depth = law, dynamics, grid, depth
+
+    def rows(self, sizes: Floats) -> Rows:
+        """The rows that start from some sizes, which need not be nodes."""
+        nodes = self.grid.nodes
+        if isinstance(self.law, Tabulated):
+            return self.law._rows(sizes, int(nodes[0]), int(nodes[-1]))
+        return make_rows(self.dynamics, sizes, nodes, self.grid.weights, self.depth)
+
+    @cached_property
+    def square(self) -> Rows:
+        """The rows that start from the nodes."""
+        return self.rows(self.grid.nodes)
+
+    def batches(self, sizes: Floats) -> Iterator[Floats]:
+        """Split sizes so that the rows of each part take little memory."""
+        length = max(_ENTRIES_AT_A_TIME // len(self.grid.nodes), 1)
+        return (sizes[i : i + length] for i in range(0, len(sizes), length))
+
+    def expect(self, values: Floats, sizes: Floats) -> Floats:
+        """E[f(next size); alive] from each size, for f given at the nodes."""
+        parts = [self.rows(part).expect(values) for part in self.batches(sizes)]
+        return np.concatenate(parts)
+
+    def arrivals(self, mass: Floats, largest: int) -> Floats:
+        """The chances of the counts 1..largest, a step after ``mass`` on the nodes."""
+        nodes, stride = self.grid.nodes, int(self.dynamics.stride)
+        if self.grid.exact:
+            found = self.square.spread(mass)
+        else:
+            found = np.concatenate([
+                make_rows(self.dynamics, nodes, part, None, self.depth).spread(mass)
+                for part in self.batches(lattice(1, largest, stride).nodes)
+            ])  # fmt: skip
+        chances = np.zeros(largest)
+        chances[stride - 1 :: stride] = found[: largest // stride]
+        return chances
+
+    def log_survival(self, sizes: Floats, spans: Floats) -> Floats:
+        """log P(alive after ``spans[i]`` >= 1 steps from ``sizes[i]``)."""
+        starts = self.rows(sizes)
+        result = np.empty(len(sizes))
+        alive, done, log_scale = np.ones(len(self.grid.nodes)), 1, 0.0
+        for steps in sorted(set(map(int, spans))):
+            if steps > done:
+                log_scale += self.square.power(alive, steps - done)
+            done = steps
+            chances = starts.expect(alive)
+            for i in np.flatnonzero(spans == steps):
+                result[i] = log_scale + math.log(chances[i]) if chances[i] else -math.inf
+        return np.minimum(result, 0)

@@ -1,0 +1,300 @@
+"""A branching process with known parameters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bpinfer import _checks
+from bpinfer._checks import LARGEST_COUNT, Floats, Seed
+from bpinfer._ext.dynamics import Dynamics
+from bpinfer.process import asymptotics, longrun, simulation, survival
+from bpinfer.process.chains import ProcessChain
+from bpinfer.process.curves import Constant, MeanCurve, OwnCurve, as_curve
+from bpinfer.process.grid import FULL_DEPTH, Grid
+from bpinfer.process.laws import GammaEnvironment, OffspringLaw, Poisson, as_law
+from bpinfer.process.operator import Operator
+from bpinfer.process.qprocess import QProcess
+from bpinfer.process.tabulated import Tabulated
+
+
+class Process:
+    """A branching process whose offspring law may depend on the population size.
+
+    Parameters
+    ----------
+    mean : float, curve or callable
+        The mean number of offspring: a number for a Galton-Watson process, a
+        `Ricker` or `BevertonHolt` curve, or a function of one size. A function is
+        also called between the integers, and at sizes far above those seen.
+    offspring : str or law, default "poisson"
+        "poisson", "geometric", "binary", or a law such as ``BirthDeath(0.3)``.
+    env_var : float, default 0
+        The variance of a gamma variable of mean 1 that multiplies each year's mean.
+        It goes with Poisson offspring.
+
+    Attributes
+    ----------
+    mean : callable
+        m(z), at one size or an array of sizes.
+    offspring : law
+    env_var : float
+
+    Examples
+    --------
+    >>> import bpinfer as bp
+    >>> process = bp.Process(bp.Ricker(r=1.2, K=12), "poisson")
+    >>> round(process.survival_probability(30, initial=5), 4)
+    0.5587
+    """
+
+    def __init__(
+        self, mean: Any, offspring: Any = "poisson", env_var: float | None = 0.0
+    ) -> None:
+        self.mean: MeanCurve = as_curve(mean)
+        self.offspring: OffspringLaw = as_law(offspring)
+        self.env_var = _checks.real("env_var", 0 if env_var is None else env_var)
+        if self.env_var and self.offspring != Poisson():
+            raise ValueError(
+                f"env_var goes with Poisson offspring, not {self.offspring.name}."
+            )
+        self._dynamics().moments(np.ones(1))
+
+    @classmethod
+    def from_pmf(cls, pmf: Any) -> Process:
+        """Build a process from the chances of 0, 1, 2, ... offspring.
+
+        Parameters
+        ----------
+        pmf : array_like or callable
+            The probabilities, or a function from the population size to them.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> bp.Process.from_pmf([0.5, 0.25, 0.25]).mean(1)
+        0.75
+        """
+        law = Tabulated(pmf)
+        return cls(OwnCurve(law._mean_at, {}) if law._varies else law._mean_at(1), law)
+
+    def __repr__(self) -> str:
+        if isinstance(self.offspring, Tabulated):
+            return f"Process.from_pmf({self.offspring!r})"
+        mean = f"{self.mean(1):.6g}" if isinstance(self.mean, Constant) else self.mean
+        environment = f", env_var={self.env_var:.6g}" if self.env_var else ""
+        return f"Process({mean}, {self.offspring!r}{environment})"
+
+    @property
+    def _law(self) -> OffspringLaw:
+        return GammaEnvironment(self.env_var) if self.env_var else self.offspring
+
+    @property
+    def _is_galton_watson(self) -> bool:
+        return self.mean._is_flat and not self.env_var
+
+    def _dynamics(self) -> Dynamics:
+        curve = self.mean
+        return self._law._dynamics(curve._kind, curve._coefficients, curve._callback)
+
+    def _operator(self, grid: Grid, depth: float = FULL_DEPTH) -> Operator:
+        return Operator(self._law, self._dynamics(), grid, depth)
+
+    def _offspring_pmf(self, size: int, scale: float = 1) -> Floats:
+        if isinstance(self.offspring, Tabulated):
+            return self.offspring._at(size)
+        mean = self._dynamics().moments(np.array([float(size)]))[0, 0]
+        return self.offspring.pmf(scale * mean)
+
+    def variance(self, z: Any) -> Any:
+        """Return the variance of the next size, divided by the present size z.
+
+        Without a random environment this is the offspring variance.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> bp.Process(1.0, "geometric").variance(10)
+        2.0
+        """
+        sizes = _checks.sizes("z", z)
+        return _checks.shaped_like(z, self._dynamics().moments(sizes)[1] / sizes)
+
+    def simulate(
+        self,
+        nsimulations: int,
+        initial: int,
+        repetitions: int | None = None,
+        condition: str | None = None,
+        method: str = "exact",
+        rng: Seed = None,
+        n_jobs: int = 1,
+        *,
+        tol: float | None = None,
+    ) -> Any:
+        """Draw paths of the population size.
+
+        Parameters
+        ----------
+        nsimulations : int
+            The number of steps n.
+        initial : int
+            The size of generation 0.
+        repetitions : int, optional
+            The number of paths.
+        condition : {None, "survival", "q-process"}
+            Draw paths that are alive at generation n, or that never die.
+        method : {"exact", "mexit", "splitting"}
+            For "survival". "mexit" follows the Q-process until the last k steps.
+            "splitting" copies survivors, so its paths share ancestors. Both are
+            approximations from the paper, and describe themselves in ``.attrs``.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same paths for any ``n_jobs``.
+        n_jobs : int, default 1
+            Threads; -1 for one a processor.
+        tol : float, default 1e-6
+            For "mexit": k is the least with coupling error d(k) <= tol.
+
+        Returns
+        -------
+        Series or DataFrame
+            Generations 0 to n; with ``repetitions``, a column a path.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> process = bp.Process(0.8, "geometric")
+        >>> paths = process.simulate(1000, 1, 50, condition="survival", rng=1)
+        >>> paths.shape, bool((paths > 0).all(axis=None))
+        ((1001, 50), True)
+        """
+        tolerance = simulation.check_options(condition, method, tol)
+        paths, report = simulation.simulate_paths(
+            self,
+            _checks.whole("nsimulations", nsimulations),
+            _checks.whole("initial", initial, int(bool(condition)), LARGEST_COUNT),
+            1 if repetitions is None else _checks.whole("repetitions", repetitions, 1),
+            condition,
+            np.random.default_rng(rng),
+            method,
+            tolerance,
+            _checks.workers(n_jobs),
+        )
+        index = pd.RangeIndex(paths.shape[1], name="generation")
+        if repetitions is None:
+            result = pd.Series(paths[0], index=index, name="count", copy=False)
+        else:
+            columns = pd.RangeIndex(len(paths), name="path")
+            result = pd.DataFrame(paths.T, index=index, columns=columns, copy=False)
+        if report:
+            result.attrs = {"method": method, "approximate": True, **report}
+        return result
+
+    def simulate_tree(
+        self, nsimulations: int, initial: int, rng: Seed = None
+    ) -> pd.DataFrame:
+        """Draw a family tree, as the table that `FamilyTree` takes.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of generations 0 to n - 1. Column k counts the parents of
+            k offspring. Rows after extinction are zero.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> tree = bp.Process(1.5, "binary").simulate_tree(4, initial=20, rng=1)
+        >>> tree.shape, int(tree.loc[0].sum())
+        ((4, 3), 20)
+        """
+        return simulation.simulate_tree(
+            self,
+            _checks.whole("nsimulations", nsimulations, 1),
+            _checks.whole("initial", initial, 1, LARGEST_COUNT),
+            np.random.default_rng(rng),
+        )
+
+    def survival_probability(self, n: Any, initial: Any) -> Any:
+        """Return the chance of being alive after n steps; arrays broadcast.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> bp.Process(1.0, "geometric").survival_probability([1, 9], initial=1)
+        array([0.5, 0.1])
+        """
+        n, initial = np.broadcast_arrays(n, initial)
+        chances = survival.survival_probability(
+            self, _checks.sizes("n", n, 0), _checks.sizes("initial", initial, 0)
+        )
+        return _checks.shaped_like(n, chances)
+
+    def mean_extinction_time(self, initial: Any) -> Any:
+        """Return the mean number of steps until the size is zero.
+
+        It is infinite for a critical or supercritical process.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> round(bp.Process(bp.Ricker(r=1.2, K=12)).mean_extinction_time(5), 2)
+        58.77
+        """
+        sizes = _checks.sizes("initial", initial, 0)
+        times = np.zeros(len(sizes))
+        if sizes.any():
+            times[sizes > 0] = longrun.mean_extinction_time(self, sizes[sizes > 0])
+        return _checks.shaped_like(initial, times)
+
+    def q_process(self) -> QProcess:
+        """Return this process conditioned never to die out.
+
+        Raises
+        ------
+        ValueError
+            If the process is critical or supercritical at large sizes.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> q = bp.Process(bp.BevertonHolt(K=100), "binary").q_process()
+        >>> f"{q.extinction_rate:.3e}"
+        '6.269e-29'
+        """
+        return QProcess(ProcessChain(self))
+
+    def asymptotic_variance(self, estimator: str) -> float:
+        """Return n times an estimator's variance on long surviving paths.
+
+        Parameters
+        ----------
+        estimator : {"size-biased", "moments", "autoregression", "c2", "B2"}
+            A method of `GaltonWatson.fit`, or one of the paper's two constants.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> round(bp.Process(0.8, "geometric").asymptotic_variance("size-biased"), 9)
+        0.144
+        """
+        options = ("size-biased", "moments", "autoregression", "c2", "B2")
+        _checks.choice("estimator", estimator, options)
+        m = self.mean(1)
+        if not (self._is_galton_watson and 0 < m < 1 and self.variance(1) > m * (1 - m)):
+            raise ValueError(
+                "The asymptotic variances are those of a Galton-Watson process with "
+                f"0 < m < 1 in which two offspring are possible, not of {self!r}."
+            )
+        pmf = self._offspring_pmf(1)
+        if estimator != "size-biased":
+            name = "moments" if estimator == "autoregression" else estimator
+            return asymptotics.constants(pmf)[name]
+        if self.offspring._linear_variance is None:
+            raise ValueError(
+                "The size-biased estimator needs a law with variance / m = a m + b, "
+                f'and the {self.offspring.name} law has none. Use "moments".'
+            )
+        return asymptotics.size_biased_variance(pmf, *self.offspring._linear_variance)

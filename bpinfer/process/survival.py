@@ -1,0 +1,84 @@
+"""The chance of being alive after a given number of generations."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer.exceptions import NumericalError
+from bpinfer.process.grid import cover, refined, survival_top
+from bpinfer.process.longrun import has_q_process, long_run
+from bpinfer.process.operator import Operator
+
+if TYPE_CHECKING:
+    from bpinfer.process.process import Process
+
+# Below this a line's chance of survival falls by the factor m each generation.
+_LINEAR = 1e-40
+_LONGEST_LINE = 20_000_000
+# Beyond this many steps, rounding in rho would show: use 1 - rho itself.
+_LONG = 1_000_000
+
+
+def line_survival(process: Process, steps: int) -> Floats:
+    """Galton-Watson: one line's chance of lasting 0, 1, ... steps, until it settles."""
+    m, law = process.mean(1), process._law
+    chances = [1.0]
+    while len(chances) <= steps and chances[-1] > _LINEAR:
+        chances.append(min(law._line_survival(m, chances[-1]), chances[-1]))
+        if chances[-1] == chances[-2]:
+            break
+        if len(chances) > _LONGEST_LINE:
+            raise NumericalError(
+                f"With m = {m:g}, survival cannot be followed beyond "
+                f"{_LONGEST_LINE:,} generations."
+            )
+    return np.array(chances)
+
+
+def _galton_watson(process: Process, steps: Floats, initial: Floats) -> Floats:
+    chances = line_survival(process, int(steps.max()))
+    known = np.minimum(steps, len(chances) - 1)
+    line = chances[known.astype(int)]
+    if chances[-1] <= _LINEAR:
+        line = line * process.mean(1) ** (steps - known)
+    with np.errstate(divide="ignore"):
+        return -np.expm1(initial * np.log1p(-line))
+
+
+def on_operator(
+    process: Process, steps: Floats, initial: Floats
+) -> tuple[Floats, Operator | None]:
+    """Log survival chances, and the checked operator: None if survival is certain."""
+
+    def compute(level: int) -> tuple[Floats, Operator | None]:
+        dynamics = process._dynamics()
+        top = survival_top(dynamics, initial.min(), initial.max(), int(steps.max()), level)
+        if top is None:
+            return np.zeros(len(steps)), None
+        operator = process._operator(cover(dynamics, 1, top, level))
+        return operator.log_survival(initial, steps), operator
+
+    return refined(compute, "The chance of survival", rtol=1e-9, atol=1e-8)[:2]
+
+
+def survival_probability(process: Process, steps: Floats, initial: Floats) -> Floats:
+    """P(alive after ``steps[i]`` from ``initial[i]``)."""
+    chances = (initial > 0).astype(float)
+    moving = (steps > 0) & (initial > 0)
+    steps, initial = steps[moving], initial[moving]
+    if not moving.any():
+        return chances
+    if process._is_galton_watson:
+        chances[moving] = _galton_watson(process, steps, initial)
+    elif steps.max() > _LONG and has_q_process(process):
+        early = np.minimum(steps, _LONG)
+        rate = long_run(process)[0].spectrum.extinction_rate
+        late = (steps - early) * math.log1p(-min(rate, 1 - 1e-16))
+        chances[moving] = np.exp(on_operator(process, early, initial)[0] + late)
+    else:
+        chances[moving] = np.exp(on_operator(process, steps, initial)[0])
+    return chances

@@ -1,0 +1,128 @@
+"""The tilts that make a simulated path survive."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer._ext.conditioning import GridWeights, LineWeights, Weights
+from bpinfer.process.chains import ProcessChain
+from bpinfer.process.longrun import require_q_process
+from bpinfer.process.memory import require_memory
+from bpinfer.process.operator import Operator
+from bpinfer.process.qprocess import QProcess
+from bpinfer.process.survival import line_survival, on_operator
+
+if TYPE_CHECKING:
+    from bpinfer.process.process import Process
+
+
+@dataclass(frozen=True)
+class Tilt:
+    """Weights for the kernel, and their settled level at any counts."""
+
+    weights: Weights
+    settled_at: Callable[[Floats], Floats]
+    report: dict[str, Any] = field(default_factory=dict)
+
+
+def _line_tilt(chances: Floats) -> Tilt:
+    last = chances[-1]
+
+    def settled_at(counts: Floats) -> Floats:
+        if last < 1e-30:
+            return counts
+        return -np.expm1(counts * np.log1p(-min(last, 1 - 1e-16)))
+
+    return Tilt(LineWeights(chances), settled_at)
+
+
+def _survival_levels(operator: Operator, count: int) -> tuple[list[Floats], list[float]]:
+    """Q^k 1 for k below ``count``, each over its peak, until they stop changing."""
+    levels, scales = [np.ones(len(operator.grid.nodes))], [1.0]
+    while len(levels) < count:
+        level = operator.square.expect(levels[-1])
+        scales.append(max(float(level.max()), 1e-305))
+        levels.append(level / scales[-1])
+        if len(levels) % 8 == 0 and np.allclose(levels[-1], levels[-2], 1e-14, 1e-300):
+            break
+        if len(levels) % 4096 == 0:
+            require_memory(4 * len(levels) * level.nbytes, "The survival weights")
+    return levels, scales
+
+
+def _grid_tilt(
+    operator: Operator, levels: list[Floats], scales: list[float], source: Floats
+) -> Tilt:
+    grid = operator.grid
+    weights = GridWeights(
+        np.array(levels),
+        np.array(scales),
+        source,
+        grid.nodes,
+        grid.weights,
+        operator.square,
+        operator.dynamics.stride,
+        operator.depth,
+    )
+
+    def settled_at(counts: Floats) -> Floats:
+        if grid.exact or np.ptp(levels[-1]) == 0:
+            return np.interp(counts, grid.nodes, levels[-1])
+        return operator.expect(source, np.minimum(counts, grid.nodes[-1]))
+
+    return Tilt(weights, settled_at)
+
+
+def _hopeless(initial: int) -> ValueError:
+    return ValueError(
+        f"From size {initial} this process cannot survive, or only with a chance "
+        "below 1e-300 in one step, so there is no surviving path to draw."
+    )
+
+
+def survival_tilt(process: Process, steps: int, initial: int) -> Tilt:
+    """Exact weights for being alive after ``steps``."""
+    if process._is_galton_watson:
+        if process.mean(1) == 0:
+            raise _hopeless(initial)
+        return _line_tilt(line_survival(process, steps - 1))
+    log_chance, operator = on_operator(
+        process, np.array([float(steps)]), np.array([float(initial)])
+    )
+    if operator is None:
+        return _line_tilt(np.ones(1))
+    if log_chance[0] == -np.inf:
+        raise _hopeless(initial)
+    levels, scales = _survival_levels(operator, steps)
+    return _grid_tilt(operator, levels, scales, levels[max(len(levels) - 2, 0)])
+
+
+def q_process_tilt(process: Process, initial: int, exact_steps: int = 0) -> Tilt:
+    """The Q-process, but for some last steps that are only conditioned on survival."""
+    require_q_process(process)
+    if process._is_galton_watson:
+        if process.mean(1) == 0:
+            raise _hopeless(initial)
+        chances = line_survival(process, exact_steps)[:exact_steps]
+        return _line_tilt(np.append(chances, 0.0))
+    chain = ProcessChain(process, initial)
+    operator, v = chain.operator, chain.spectrum.v
+    if operator.expect(v, np.array([float(initial)]))[0] == 0:
+        raise _hopeless(initial)
+    levels, scales = _survival_levels(operator, exact_steps)
+    levels, scales = levels[:exact_steps], scales[:exact_steps]
+    return _grid_tilt(operator, [*levels, v], [*scales, chain.spectrum.rho], v)
+
+
+def mexit_tilt(process: Process, steps: int, initial: int, tol: float) -> Tilt:
+    """The Q-process until the last k steps, for the least k with d(k) <= tol."""
+    errors = enumerate(QProcess(ProcessChain(process))._coupling_errors())
+    k, error = next((k, d) for k, d in errors if d <= tol or k >= steps)
+    tilt = q_process_tilt(process, initial, k)
+    tilt.report.update(k=k, coupling_error=error if k < steps else 0.0)
+    return tilt
