@@ -1,6 +1,101 @@
 """Branching processes fitted to population counts, corrected for survival."""
 
-from bpinfer.exceptions import BPInferWarning, DataError
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bpinfer.exceptions import (
+    BPInferWarning,
+    ConvergenceWarning,
+    DataError,
+    NumericalError,
+)
+
+if TYPE_CHECKING:
+    from bpinfer.batch import fit_many
+    from bpinfer.data import datasets
+    from bpinfer.data.census import Census
+    from bpinfer.data.reader import read_counts
+    from bpinfer.models.family_tree import FamilyTree
+    from bpinfer.models.galton_watson import GaltonWatson
+    from bpinfer.models.loading import load
+    from bpinfer.models.parametric import ParametricPSDBP
+    from bpinfer.models.psdbp import PSDBP
+    from bpinfer.process.curves import BevertonHolt, Ricker
+    from bpinfer.process.laws import (
+        BinarySplitting,
+        Binomial,
+        BirthDeath,
+        Geometric,
+        NegativeBinomial,
+        Poisson,
+    )
+    from bpinfer.process.process import Process
+    from bpinfer.process.qprocess import QProcess
+    from bpinfer.results.comparison import compare
+    from bpinfer.results.results import CConsistentResults, MLEResults
 
 __version__ = "0.1.0"
-__all__ = ["BPInferWarning", "DataError"]
+
+__all__ = [
+    "PSDBP",
+    "BPInferWarning",
+    "BevertonHolt",
+    "BinarySplitting",
+    "Binomial",
+    "BirthDeath",
+    "CConsistentResults",
+    "Census",
+    "ConvergenceWarning",
+    "DataError",
+    "FamilyTree",
+    "GaltonWatson",
+    "Geometric",
+    "MLEResults",
+    "NegativeBinomial",
+    "NumericalError",
+    "ParametricPSDBP",
+    "Poisson",
+    "Process",
+    "QProcess",
+    "Ricker",
+    "compare",
+    "datasets",
+    "fit_many",
+    "load",
+    "read_counts",
+]
+
+# Names load on first use, so that `bpinfer --help` need not wait for pandas.
+_HOMES = {
+    "batch": "fit_many",
+    "data.census": "Census",
+    "data.reader": "read_counts",
+    "models.family_tree": "FamilyTree",
+    "models.galton_watson": "GaltonWatson",
+    "models.loading": "load",
+    "models.parametric": "ParametricPSDBP",
+    "models.psdbp": "PSDBP",
+    "process.curves": "BevertonHolt Ricker",
+    "process.laws": "BinarySplitting Binomial BirthDeath Geometric NegativeBinomial "
+    "Poisson",
+    "process.process": "Process",
+    "process.qprocess": "QProcess",
+    "results.comparison": "compare",
+    "results.results": "CConsistentResults MLEResults",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module("bpinfer.data.datasets")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(import_module(f"bpinfer.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'bpinfer' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

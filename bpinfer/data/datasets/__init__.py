@@ -1,0 +1,74 @@
+"""Example series: one real census, and two simulated ones with known parameters."""
+
+from __future__ import annotations
+
+from importlib.resources import files
+from typing import TYPE_CHECKING
+
+from bpinfer.exceptions import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["describe", "load", "names"]
+
+_DESCRIPTIONS = {
+    "whooping_crane": (
+        "Whooping cranes (Grus americana) of the Aransas-Wood Buffalo flock.\n"
+        "Peak winter counts of adults and young, winters 1976-77 to 1993-94, labelled "
+        "by their first year. Source: US Fish and Wildlife Service, Whooping Crane "
+        "Recovery Plan, Table 1."
+    ),
+    "simulated_subcritical": (
+        "Simulated, not observed: a declining population that happened to survive.\n"
+        "A Galton-Watson process with geometric offspring and true m = 0.8, drawn for "
+        "200 generations from 10 individuals, given survival."
+    ),
+    "simulated_ricker": (
+        "Simulated, not observed: a small population that happened to survive.\n"
+        "A Ricker process with Poisson offspring, true r = 1.2 and K = 12, drawn for "
+        "200 generations from 5 individuals, given survival."
+    ),
+}
+
+
+def names() -> list[str]:
+    """Return the names of the example series.
+
+    Examples
+    --------
+    >>> import bpinfer as bp
+    >>> bp.datasets.names()
+    ['whooping_crane', 'simulated_subcritical', 'simulated_ricker']
+    """
+    return list(_DESCRIPTIONS)
+
+
+def describe(name: str) -> str:
+    """Return what an example series is: a headline, then its source or true values.
+
+    Examples
+    --------
+    >>> import bpinfer as bp
+    >>> print(bp.datasets.describe("whooping_crane"))
+    Whooping cranes (Grus americana) of the Aransas-Wood Buffalo flock. ...
+    """
+    if name not in _DESCRIPTIONS:
+        raise DataError(f"There is no data set {name!r}. Choose from {', '.join(names())}.")
+    return _DESCRIPTIONS[name]
+
+
+def load(name: str) -> pd.Series:
+    """Return an example series, indexed by year or generation.
+
+    Examples
+    --------
+    >>> import bpinfer as bp
+    >>> bp.datasets.load("whooping_crane").head(2).to_dict()
+    {1976: 69, 1977: 72}
+    """
+    import pandas as pd
+
+    describe(name)
+    with files(__name__).joinpath(f"{name}.csv").open() as file:
+        return pd.read_csv(file, index_col=0)["count"].rename(name)

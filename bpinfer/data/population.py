@@ -1,0 +1,171 @@
+"""One population's counts: checked, in order, and without its gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bpinfer._checks import LARGEST_COUNT, Floats
+from bpinfer.data.timeline import Timeline, Times
+from bpinfer.exceptions import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Counts that are positive, but for a last zero if the population died out.
+
+    ``when`` holds each count's step, or just the first if there is no gap.
+    """
+
+    name: Hashable
+    counts: NDArray[np.integer]
+    when: Times | int
+
+    @property
+    def times(self) -> Times:
+        """Each count's step."""
+        if isinstance(self.when, np.ndarray):
+            return self.when
+        return np.arange(self.when, self.when + len(self.counts))
+
+    @property
+    def gapped_times(self) -> Times | None:
+        """The steps, or None where they run on without a gap."""
+        return self.when if isinstance(self.when, np.ndarray) else None
+
+    def time(self, position: int) -> int:
+        """The step of one count."""
+        if isinstance(self.when, np.ndarray):
+            return int(self.when[position])
+        return self.when + position % len(self.counts)
+
+    @property
+    def extinct(self) -> bool:
+        """Whether the last count is zero."""
+        return bool(self.counts[-1] == 0)
+
+
+@dataclass
+class Cleaner:
+    """Turns raw columns into populations, and counts what it had to change."""
+
+    timeline: Timeline
+    zeros: str
+    rounding: bool
+    several: bool
+    rounded: int = 0
+    leading: int = 0
+    inner: int = 0
+    trailing: int = 0
+
+    def clean(self, name: Hashable, column: Any, when: Times | int) -> Population:
+        """Check one column. The population may be left with no counts."""
+        raw = Population(name, column, when)
+
+        def place(position: int) -> str:
+            where = f"at {self.timeline.label(raw.time(position))}"
+            return f"of {name!r} {where}" if self.several else where
+
+        plain = isinstance(column, np.ndarray) and column.dtype.kind in "iu"
+        if plain and isinstance(when, int) and len(column) and column.min() > 0:
+            # A long simulated path needs none of the passes below.
+            largest = column.max()
+            if largest <= LARGEST_COUNT:
+                return Population(name, _compact(column, largest), when)
+        values = self._checked(_as_floats(column, place), place)
+        seen = np.flatnonzero(~np.isnan(values))
+        seen = seen[np.argsort(raw.times[seen], kind="stable")]
+        seen = seen[self._living(values[seen], lambda i: place(seen[i]))]
+        times, counts = raw.times[seen], values[seen]
+        runs_on = len(times) and times[-1] - times[0] == len(times) - 1
+        when = int(times[0]) if runs_on else times
+        return Population(name, _compact(counts, counts.max(initial=0)), when)
+
+    def _checked(self, values: Floats, place: Callable[[int], str]) -> Floats:
+        missing = "Correct it, or use NaN for a year with no count."
+        fractional = values != np.floor(values)
+        fractional &= np.isfinite(values)
+        faults = [
+            (np.isinf(values), "infinite", missing),
+            (values < 0, "negative", missing),
+            (values > LARGEST_COUNT, "above 10^12", "Counts are of individuals."),
+            (
+                fractional & (not self.rounding),
+                "not a whole number",
+                "If these are estimates of a number of individuals, round them with "
+                "rounding=True. Densities and indices cannot be fitted.",
+            ),
+        ]
+        for found, fault, remedy in faults:
+            if found.any():
+                at = int(found.argmax())
+                raise DataError(
+                    f"The count {place(at)} is {fault}: {values[at]:.15g}. {remedy}"
+                )
+        self.rounded += int(fractional.sum())
+        return np.floor(values + 0.5) if self.rounding else values
+
+    def _living(self, values: Floats, place: Callable[[int], str]) -> NDArray[np.bool_]:
+        """Mark the positive counts, and the first zero after the last of them."""
+        kept = values > 0
+        alive = np.flatnonzero(kept)
+        if not len(alive):
+            self.leading += len(values)
+            return kept
+        returns = np.flatnonzero(np.diff(alive) > 1)
+        if len(returns) and self.zeros == "extinct":
+            died, back = alive[returns[0]] + 1, alive[returns[0] + 1]
+            raise DataError(
+                f"The count {place(back)} is {values[back]:.0f}, but the count "
+                f"{place(died)} was 0, and a closed population cannot return. If it "
+                'was only overlooked, zeros="missing" reads those zeros as gaps. If it '
+                "was reintroduced, fit the two stretches apart."
+            )
+        after = len(values) - 1 - alive[-1]
+        self.leading += alive[0]
+        self.inner += alive[-1] - alive[0] + 1 - len(alive)
+        self.trailing += max(after - 1, 0)
+        kept[alive[-1] : alive[-1] + 2] = True
+        return kept
+
+    def notes(self) -> list[str]:
+        """What was changed or dropped, in sentences."""
+        changes = [
+            (self.rounded, "count", "rounded to the nearest whole number"),
+            (self.leading, "zero", "dropped before the first positive count"),
+            (self.inner, "zero", "read as missing, since a positive count follows"),
+            (self.trailing, "zero", "dropped after extinction; the first zero counts"),
+        ]
+        return [
+            f"{number} {noun}{' was' if number == 1 else 's were'} {change}."
+            for number, noun, change in changes
+            if number
+        ]
+
+
+def _compact(counts: NDArray[Any], largest: float) -> NDArray[np.integer]:
+    """A private copy in the narrowest type, which is quick to make and to read."""
+    narrowest = np.min_scalar_type(int(largest))
+    return counts.astype(narrowest if narrowest.itemsize < 8 else np.int64, order="C")
+
+
+def _as_floats(column: Any, place: Callable[[int], str]) -> Floats:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "iuf":
+        return column.astype(float)
+    values = np.full(len(column), np.nan)
+    for position, value in enumerate(np.asarray(column).tolist()):
+        if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+            values[position] = min(value, 1e300) if isinstance(value, int) else value
+        elif value is not None and value is not pd.NA:
+            raise DataError(
+                f"The count {place(position)} is not a number: {value!r}. Use NaN for "
+                "a year with no count; read_counts() reads text from a file."
+            )
+    return values
