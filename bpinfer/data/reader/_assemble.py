@@ -31,12 +31,12 @@ def read_block(
     table: Table, rows: list[int], columns: list[int], decimal: str | None
 ) -> NDArray[np.float64]:
     """The counts in some rows and columns of the table."""
-    cells = [[table.columns[column][row] for row in rows] for column in columns]
+    cells = [table.take(column, rows) for column in columns]
     try:
         values = parse_counts(chain.from_iterable(cells), table.grid, decimal)
     except CellError as error:
         raise locate(error, table, rows, columns) from None
-    return np.array([[values[cell] for cell in column] for column in cells]).T
+    return np.array([list(map(values.__getitem__, part)) for part in cells]).T
 
 
 def locate(

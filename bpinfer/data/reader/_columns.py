@@ -110,14 +110,15 @@ def find_populations(
     table: Table, rows: list[int], time: int, taken: list[int]
 ) -> list[int]:
     """The column that tells populations apart in a long table, if there is one."""
-    times = [table.columns[time][row] for row in rows]
+    times = table.take(time, rows)
     repeats = len(times) - len(set(times))
     free = [i for i in table.used() if i != time and i not in taken]
-    labels = {i: [table.columns[i][row] for row in rows] for i in free}
+    labels = {i: table.take(i, rows) for i in free}
     named, unnamed = [], []
     for i, cells in labels.items():
         distinct = set(cells) - {""}
-        if not 1 < len(distinct) < len(cells) or is_annotation(table.names[i]):
+        varies = 1 < len(distinct) < len(cells) + repeats
+        if not varies or is_annotation(table.names[i]):
             continue
         text = not any(map(like_number, distinct))
         if _names_population(table, i, text, repeats):
@@ -149,7 +150,7 @@ def _names_population(table: Table, column: int, text: bool, repeats: int) -> bo
     return plain and (counted or repeats > 0)
 
 
-def _one_grouping(table: Table, labels: dict[int, list[str]]) -> list[int]:
+def _one_grouping(table: Table, labels: dict[int, Sequence[str]]) -> list[int]:
     """The first of several columns if they group alike, as a code and a name do."""
     groups = len(set(zip(*labels.values(), strict=True)))
     if any(len(set(cells)) != groups for cells in labels.values()):
@@ -165,12 +166,18 @@ def find_counts(
 ) -> list[int]:
     """The column of counts or, unless `one` is set, a column for each population."""
     free = [i for i in table.used() if i not in taken and not _is_row_number(table, i)]
-    cells = {i: _filled(table.columns[i], rows) for i in free}
+    named = [i for i in free if is_word(table.names[i], _words.COUNT)]
+    if len(named) == 1 and all(map(is_missing, table.take(named[0], rows))):
+        raise DataError(
+            f"Column {table.title(named[0])} holds no counts. Check that each name is "
+            "above its column, or choose another with count=."
+        )
+    if len(named) == 1:
+        return named
+    cells = {i: _filled(table.take(i, rows)) for i in free}
     numeric = [i for i in free if any(map(like_number, cells[i]))]
-    for vocabulary in (_words.COUNT, _words.SIZE):
-        pool = free if vocabulary is _words.COUNT else numeric
-        if len(named := [i for i in pool if is_word(table.names[i], vocabulary)]) == 1:
-            return named
+    if len(named := [i for i in numeric if is_word(table.names[i], _words.SIZE)]) == 1:
+        return named
     plausible = [i for i in free if not _describes(table, i)]
     found = [i for i in numeric if i in plausible]
     if len(found) == 1:
@@ -180,7 +187,12 @@ def find_counts(
             "No column looks like counts. Choose one with count=; the columns are "
             f"{table.titles(table.used())}."
         )
-    if one or not all(_is_population(table.names[i], cells[i]) for i in found):
+    # Among populations, whole numbers under "SD" may be from South Dakota.
+    short = [i for i in numeric if i not in found and _is_abbreviation(table.names[i])]
+    doubtful = [i for i in short if not any(map(is_fraction, cells[i]))]
+    sure = all(_is_population(table.names[i], cells[i]) for i in found)
+    if one or doubtful or not sure:
+        found = sorted(found + doubtful)
         raise DataError(
             f"Several columns could hold the counts: {table.titles(found)}. Choose "
             f"{'one' if one else 'one, or a list of them,'} with count=."
@@ -188,8 +200,12 @@ def find_counts(
     return [i for i in plausible if i in found or not cells[i]]
 
 
-def _filled(column: Sequence[str], rows: list[int]) -> Counter[str]:
-    cells = Counter(column[row] for row in rows)
+def _is_abbreviation(name: str) -> bool:
+    return len(name) <= 4 and is_annotation(name) and name.lower() not in ("id", "#")
+
+
+def _filled(column: Sequence[str]) -> Counter[str]:
+    cells = Counter(column)
     return Counter({cell: n for cell, n in cells.items() if not is_missing(cell)})
 
 

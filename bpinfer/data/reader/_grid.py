@@ -9,6 +9,9 @@ MAX_BYTES = 20_000_000
 MAX_CELLS = 20_000_000
 SPACES = " "
 
+# Tuples, as the garbage collector would keep scanning a list for each row.
+Row = tuple[str, ...]
+
 # Padding that exports and web pages leave, and that nobody can see.
 _INVISIBLE = " \x00\x1a\u200b\u200e\u200f\u2060\ufeff"
 
@@ -17,7 +20,7 @@ _INVISIBLE = " \x00\x1a\u200b\u200e\u200f\u2060\ufeff"
 class Grid:
     """The rows that are not empty, each with the number that an editor shows."""
 
-    rows: list[list[str]]
+    rows: list[Row]
     lines: list[int]
     separator: str | None = None
     # Fractions that a workbook stores as numbers: their point is a decimal point.

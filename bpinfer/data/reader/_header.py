@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from bpinfer.data.reader import _words
+from bpinfer.data.reader._grid import Row
 from bpinfer.data.reader._numbers import is_missing, like_number
 from bpinfer.data.reader._times import (
     is_calendar,
@@ -15,8 +16,6 @@ from bpinfer.data.reader._times import (
     typical_step,
     whole,
 )
-
-Row = list[str]
 
 _SEARCHED = 200
 _AFFIXED = re.compile(r"(\D*?)[ _.]?(\d{4}(?:[-/]\d{2,4})?|\d{1,3})(\D*)")
@@ -28,7 +27,7 @@ def find_header(rows: list[Row], time: str | None) -> tuple[int | None, int]:
     skip = max(comments - 1, 0)  # the last comment may be the header
     top = rows[skip : skip + _SEARCHED]
     data = [i for i, row in enumerate(top) if _is_data(row)]
-    if not data:
+    if not data or (len(top) == 1 and len(time_labels(top[0])) > 1):
         return None, len(rows)
     header = _by_time_name(top, data, time)
     if header is None:
@@ -107,8 +106,7 @@ def _by_time_name(rows: list[Row], data: list[int], time: str | None) -> int | N
         named = [
             i
             for i, cell in enumerate(row)
-            if _words.is_word(cell, _words.TIME)
-            or (time and not is_value(cell) and cell.casefold() == time.casefold())
+            if cell and not cell.isdecimal() and _names_time(cell, time)
         ]
         below = _below(rows, data, position) if named else []
         if _covers(row, below) and not _outdone(rows, data, position):
@@ -119,6 +117,11 @@ def _by_time_name(rows: list[Row], data: list[int], time: str | None) -> int | N
                 ):
                     return position
     return None
+
+
+def _names_time(cell: str, time: str | None) -> bool:
+    asked = time is not None and cell.casefold() == time.casefold()
+    return asked or _words.is_word(cell, _words.TIME)
 
 
 def _outdone(rows: list[Row], data: list[int], position: int) -> bool:
@@ -152,12 +155,15 @@ def _heads_counts(
 ) -> bool:
     """Tell a header of years from a row of counts that happen to be near 2000."""
     row = rows[position]
-    above = rows[position - 1] if position else []
+    above = rows[position - 1] if position else ()
     names = {_cell(above, i) for i in labels} - {""}
     steps = [value for cell in labels.values() if (value := whole(cell)) is not None]
     regular = typical_step(steps) <= (1 if len(names) == len(labels) else 10)
-    if len(labels) == len(row) or (is_value(row[0]) and 0 not in labels):
-        return regular and len(below) == 1 and len(labels) == len(row) > 2
+    if len(labels) == len(row):
+        yearly = typical_step(steps) == 1 and len(names) < len(labels)
+        return yearly and len(steps) == len(row) > 2
+    if is_value(row[0]) and 0 not in labels:
+        return False
     if any(map(is_calendar, labels.values())):
         return not any(is_calendar(_cell(below[0], i)) for i in labels)
     if len(labels) == 2 or not regular:

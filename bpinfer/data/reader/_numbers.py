@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from bpinfer.data.reader._grid import Grid, quote
-from bpinfer.data.reader._words import MISSING
+from bpinfer.data.reader._words import MISSING, opens_note
 
 
 class CellError(Exception):
@@ -27,7 +27,9 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _OTHER = {".": ",", ",": "."}
-_LIKE_NUMBER = re.compile(r"(?i)(ca?\.?|about|approx\.?|est\.?)?[\W_]*\d")
+_LIKE_NUMBER = re.compile(
+    r"(?i)=|#(DIV/0|REF|VALUE|NUM|NAME)[!?]|(ca?\.?|about|approx\.?|est\.?)?[\W_]*\d"
+)
 
 
 def is_missing(cell: str) -> bool:
@@ -54,6 +56,11 @@ def like_number(cell: str) -> bool:
     return _LIKE_NUMBER.match(cell) is not None
 
 
+def is_remark(cell: str) -> bool:
+    """Whether a cell opens a note or a code fence, and is not "#12" or "*40"."""
+    return cell.startswith("```") or (opens_note(cell) and not like_number(cell))
+
+
 def is_fraction(cell: str) -> bool:
     """Whether a cell is a number that is not whole, however it is read."""
     values = readings(cell).values()
@@ -66,10 +73,15 @@ def parse_counts(
     """The value of each distinct cell, under one convention for them all."""
     values, marked = {}, {}
     for cell in dict.fromkeys(cells):
-        found = readings(cell)
-        if is_missing(cell):
+        if cell.isdecimal() and len(cell) < 16:
+            values[cell] = float(cell)
+        elif is_missing(cell):
             values[cell] = math.nan
-        elif not found:
+        elif cell.startswith("="):
+            raise CellError(
+                cell, "is a formula with no result. Save it again from a spreadsheet."
+            )
+        elif not (found := readings(cell)):
             raise CellError(
                 cell, "is not a number. Write the count alone, or NA for a gap."
             )

@@ -3,12 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
+from operator import itemgetter
 
-from bpinfer.data.reader._grid import SPACES, Grid, check_cells, listing, quote, tidy
-from bpinfer.data.reader._header import find_header
-from bpinfer.data.reader._numbers import like_number
-from bpinfer.data.reader._times import is_value
+from bpinfer.data.reader._grid import (
+    SPACES,
+    Grid,
+    Row,
+    check_cells,
+    listing,
+    quote,
+    tidy,
+)
+from bpinfer.data.reader._header import find_header, time_labels
+from bpinfer.data.reader._numbers import is_missing, like_number
+from bpinfer.data.reader._times import is_value, is_year, whole
 from bpinfer.data.reader._words import fold, opens_note, opens_summary
 from bpinfer.exceptions import DataError
 
@@ -36,10 +44,15 @@ class Table:
         self.header_line = grid.lines[top]
         self.above = list(zip(grid.lines[:top], grid.rows[:top], strict=True))
         header = [] if position is None else self._aligned(grid.rows[position])
-        self.columns = list(zip_longest(*self.rows, fillvalue=""))
-        self.columns += [("",) * len(self.rows)] * (len(header) - len(self.columns))
-        self.names = header + [""] * (len(self.columns) - len(header))
-        self._check_widths(len(header))
+        widths = Counter(map(len, self.rows))
+        width = max(len(header), *widths)
+        even = set(widths) == {width}
+        padded = self.rows if even else [_pad(row, width) for row in self.rows]
+        self.columns = [tuple(map(itemgetter(i), padded)) for i in range(width)]
+        self.names = list(_pad(tuple(header), width))
+        self._check_widths(len(header), widths)
+        if top or not even:
+            self._check_unsplit(start)
 
     def title(self, column: int) -> str:
         """A column as messages name it."""
@@ -52,6 +65,20 @@ class Table:
     def used(self) -> list[int]:
         """The columns that have a name or any content."""
         return [i for i, name in enumerate(self.names) if name or any(self.columns[i])]
+
+    def take(self, column: int, rows: list[int]) -> Sequence[str]:
+        """The cells of a column in some rows, which are in order."""
+        cells = self.columns[column]
+        if rows and rows[-1] - rows[0] + 1 == len(rows):
+            return cells[rows[0] : rows[-1] + 1]
+        return [cells[row] for row in rows]
+
+    def labels(self, columns: list[int], rows: list[int]) -> list[str]:
+        """The names that one or more columns give to some rows."""
+        parts = [self.take(column, rows) for column in columns]
+        if len(parts) == 1:
+            return list(parts[0])
+        return list(map(" / ".join, zip(*parts, strict=True)))
 
     def error(self, row: int, column: int, problem: str) -> DataError:
         """An error about one cell."""
@@ -99,9 +126,9 @@ class Table:
         key = fold(name)
         return exact or [i for i, other in enumerate(self.names) if fold(other) == key]
 
-    def _aligned(self, header: list[str]) -> list[str]:
+    def _aligned(self, names: Row) -> list[str]:
         """Put each name above its column."""
-        header = list(header)
+        header = list(names)
         if re.match("#+ ", header[0]) and not header[0].startswith("# of"):
             header[0] = header[0].lstrip("# ")
         if self.grid.separator == SPACES and header[0] == "#":
@@ -113,24 +140,55 @@ class Table:
         )
         return ["", *header] if numbered and self.grid.separator != "," else header
 
-    def _check_widths(self, named: int) -> None:
+    def _check_widths(self, named: int, widths: Counter[int]) -> None:
         """Refuse rows whose cells have slipped into other columns."""
-        widths = Counter(map(len, self.rows))
         width = named or widths.most_common(1)[0][0]
         if set(widths) == {width}:
             return
         usual = max(width, widths.most_common(1)[0][0])
+        self._check_header_width(max(widths))
+        labelled = not any(is_value(r[0]) for r in self.rows[:200] if len(r) >= width)
         for i, row in enumerate(self.rows):
             if len(row) == width or opens_note(row[0]) or opens_summary(row[0]):
                 continue
             problem = self._slip(row, width, usual)
+            if labelled and width in widths and len(row) < width and is_value(row[0]):
+                problem = "A cell seems to be missing at its start; add it."
             if problem:
                 raise DataError(
                     f"Row {self.lines[i]} has {len(row)} cells where the table has "
                     f"{width}: {quote(_join(row, self.grid.separator))}. {problem}"
                 )
 
-    def _slip(self, row: list[str], width: int, usual: int) -> str | None:
+    def _check_header_width(self, widest: int) -> None:
+        """Refuse a header that has the first row of counts on its own line."""
+        labels = time_labels(self.names)
+        for i, name in enumerate(self.names[widest:], widest):
+            if is_value(name) and i not in labels:
+                problem = "has no cells below it. Start the counts on a new line."
+                raise self.error_at(self.header_line, i, name, problem)
+
+    def _check_unsplit(self, start: int) -> None:
+        """Refuse a row with another separator, which would pass for a note."""
+        if len(self.used()) < 2:
+            return
+        firsts = {cell for cell in set(self.columns[0]) if _holds_row(cell)}
+        # Above the table, only bare numbers are told from a title.
+        titles = [row[0] for row in self.grid.rows[:start]]
+        firsts |= {c for c in titles if _holds_row(c) and not any(map(str.isalpha, c))}
+        rows = zip(self.grid.lines, self.grid.rows, strict=True) if firsts else ()
+        for line, row in rows:
+            if (
+                row[0] in firsts
+                and all(map(is_missing, row[1:]))
+                and len(row) < len(self.names)
+            ):
+                raise DataError(
+                    f"Row {line} is not separated as the others are: {quote(row[0])}. "
+                    "Use one separator throughout."
+                )
+
+    def _slip(self, row: Row, width: int, usual: int) -> str | None:
         separator = self.grid.separator
         if separator == SPACES and sum(map(is_value, row)) < 2:
             return None  # a footnote, or a year without a count
@@ -144,5 +202,18 @@ class Table:
         return None
 
 
-def _join(row: list[str], separator: str | None = None) -> str:
+def _holds_row(cell: str) -> bool:
+    """Whether a cell ends as a row does, and not as "Updated May 5, 2024" does."""
+    parts = re.split(r"[,;| ]+", cell)[-2:]
+    if len(parts) < 2 or opens_note(cell) or opens_summary(cell):
+        return False
+    dated = is_year(whole(parts[1])) and len(parts[0]) < 3
+    return all(map(is_value, parts)) and not dated
+
+
+def _pad(row: Row, width: int) -> Row:
+    return row + ("",) * (width - len(row))
+
+
+def _join(row: Row, separator: str | None = None) -> str:
     return (separator or ",").join(row)

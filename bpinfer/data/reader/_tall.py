@@ -21,15 +21,14 @@ from bpinfer.data.reader._columns import (
     find_time,
     looks_dated,
 )
-from bpinfer.data.reader._grid import check_cells, quote
-from bpinfer.data.reader._numbers import CellError, is_missing, like_number
+from bpinfer.data.reader._grid import Row, check_cells, quote
+from bpinfer.data.reader._numbers import CellError, is_missing, is_remark, like_number
 from bpinfer.data.reader._table import Table
 from bpinfer.data.reader._times import Time, is_time, is_value, parse_times
 from bpinfer.exceptions import DataError
 
 _NOT_A_TIME = (
-    "is not a year, generation, season or date, but its row holds a count. Correct "
-    "it, or delete the row."
+    "is not a year, generation, season or date. Correct it, or delete the row."
 )
 
 
@@ -65,7 +64,7 @@ def read_column(table: Table, column: int, request: Request) -> pd.Series:
             f"The only column, {table.title(column)}, holds times. Add the counts, or "
             "name the column 'count' if these are counts."
         )
-    rows = [i for i, cell in enumerate(cells) if not _is_remark(cell)]
+    rows = [i for i, cell in enumerate(cells) if not is_remark(cell)]
     for above, below in pairwise(rows):
         if table.lines[below] - table.lines[above] > below - above:
             raise DataError(
@@ -78,15 +77,12 @@ def read_column(table: Table, column: int, request: Request) -> pd.Series:
     return make_frame(values, range(len(rows)), "generation", [name]).iloc[:, 0]
 
 
-def _is_remark(cell: str) -> bool:
-    return cell.startswith("```") or (_words.opens_note(cell) and not like_number(cell))
-
-
 def _split_rows(table: Table, time: int) -> tuple[list[int], list[int]]:
     """The rows that have a time, and the others."""
     cells = table.columns[time]
     times = set(filter(is_time, set(cells)))
-    rows = [i for i, cell in enumerate(cells) if cell in times]
+    timed = np.fromiter(map(times.__contains__, cells), bool, len(cells))
+    rows = np.flatnonzero(timed).tolist()
     if not rows:
         first = next((i for i, cell in enumerate(cells) if like_number(cell)), 0)
         raise table.error(
@@ -96,9 +92,8 @@ def _split_rows(table: Table, time: int) -> tuple[list[int], list[int]]:
             "or 2001-05-31, or choose another column with time=.",
         )
     while len(rows) > 2 and _is_summed_time(table, rows, time):
-        rows.pop()
-    kept = set(rows)
-    return rows, [i for i in range(len(cells)) if i not in kept]
+        timed[rows.pop()] = False
+    return rows, np.flatnonzero(~timed).tolist()
 
 
 def _is_summed_time(table: Table, rows: list[int], time: int) -> bool:
@@ -113,7 +108,7 @@ def _check_left_out(
 ) -> None:
     """Make sure that the rows left out are titles, notes and totals."""
     for line, cells in table.above:
-        cells = cells + [""] * len(table.names)
+        cells = cells + ("",) * len(table.names)
         dated = like_number(cells[time]) and not _words.opens_note(cells[0])
         if dated and any(like_number(cells[i]) for i in counts):
             problem = "is in a row of counts above the table. Move or delete the row."
@@ -124,9 +119,10 @@ def _check_left_out(
         if rows[0] < row < rows[-1] and _is_new_header(table, row, time):
             problem = "starts a second table. Keep one table in a file."
             raise table.error(row, time, problem)
-        if not any(like_number(table.columns[i][row]) for i in counts):
+        bare = like_number(label) and not any(map(str.isalpha, label))
+        if not bare and not any(like_number(table.columns[i][row]) for i in counts):
             continue
-        if _is_aside(cells, label, foot=row > rows[-1]) or cells == table.names:
+        if _is_aside(cells, label, foot=row > rows[-1]) or list(cells) == table.names:
             continue
         if not (row == rows[-1] + 1 and not label and is_sum(table, row, rows, counts)):
             raise table.error(row, time, _NOT_A_TIME)
@@ -139,7 +135,7 @@ def _is_new_header(table: Table, row: int, time: int) -> bool:
     return heads and not same and len(names) > 1 and bool(table.columns[time][row])
 
 
-def _is_aside(cells: list[str], label: str, foot: bool) -> bool:
+def _is_aside(cells: Row, label: str, foot: bool) -> bool:
     """Whether a row with numbers and no time says that it is a note or a summary."""
     if label == cells[0] and label.startswith(("#", "//")):
         return _words.opens_note(label)
@@ -154,12 +150,12 @@ def _is_aside(cells: list[str], label: str, foot: bool) -> bool:
 def _read_times(
     table: Table, rows: list[int], time: int, dayfirst: bool | None
 ) -> list[Time]:
-    cells = [table.columns[time][row] for row in rows]
+    cells = table.take(time, rows)
     try:
         times = parse_times(cells, table.names[time], dayfirst)
     except CellError as error:
         raise locate(error, table, rows, [time]) from None
-    return [times[cell] for cell in cells]
+    return list(map(times.__getitem__, cells))
 
 
 def _check_repeats(
@@ -195,14 +191,14 @@ def _read_long(
     request: Request,
 ) -> pd.DataFrame:
     rows = _named_rows(table, rows, count, by)
-    parts = [[table.columns[i][row] for row in rows] for i in by]
-    labels = [" / ".join(part) for part in zip(*parts, strict=True)]
+    labels = table.labels(by, rows)
     times = _read_times(table, rows, time, request.dayfirst)
     names, columns = _factorize(labels)
     index, places = _factorize(times)
     check_cells(len(index), len(names))
-    keys = (columns * len(index) + places).tolist()
-    _check_repeats(table, rows, time, keys, "add a column to by=")
+    keys = columns * len(index) + places
+    if np.any(np.diff(np.sort(keys)) == 0):
+        _check_repeats(table, rows, time, keys.tolist(), "add a column to by=")
     values = np.full((len(index), len(names)), np.nan)
     values[places, columns] = read_block(table, rows, [count], request.decimal)[:, 0]
     if clash := _spelled_twice(names, values):
@@ -217,6 +213,8 @@ def _read_long(
 
 def _named_rows(table: Table, rows: list[int], count: int, by: list[int]) -> list[int]:
     """Leave out the rows that have neither a population nor a count."""
+    if all(all(table.columns[i]) for i in by):
+        return rows
     blank = {row: i for i in by for row in rows if not table.columns[i][row]}
     for row, column in blank.items():
         if not is_missing(table.columns[count][row]) or len(blank) == len(rows):
@@ -228,7 +226,7 @@ def _named_rows(table: Table, rows: list[int], count: int, by: list[int]) -> lis
 
 def _factorize(items: list) -> tuple[list, NDArray[np.intp]]:
     codes = {item: code for code, item in enumerate(dict.fromkeys(items))}
-    return list(codes), np.array([codes[item] for item in items], dtype=np.intp)
+    return list(codes), np.fromiter(map(codes.__getitem__, items), np.intp)
 
 
 def _spelled_twice(

@@ -2,9 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import compress
+from operator import methodcaller
 
-from bpinfer.data.reader._grid import SPACES, Grid, quote, tidy
+from bpinfer.data.reader._grid import SPACES, Grid, Row, quote, tidy
 from bpinfer.data.reader._times import is_value
 from bpinfer.exceptions import DataError
 
@@ -12,7 +15,9 @@ from bpinfer.exceptions import DataError
 _ALIGNED = "  "
 # On a tie the first wins: a comma or a space is more often part of a value.
 _SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, SPACES)
-_SAMPLE = 120
+_SAMPLE = 100
+# Without quotes, spaces or accents, a plain split gives the same cells much faster.
+_NEEDS_CARE = re.compile(r"[^\n!#-~]")
 
 
 def read_text(text: str, guessed_encoding: str | None = None) -> Grid:
@@ -25,18 +30,33 @@ def read_text(text: str, guessed_encoding: str | None = None) -> Grid:
         )
     for end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(end, "\n")
-    lines = text.split("\n")
+    lines = text.rstrip("\n").split("\n")
     declared = re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
     separator = declared[1] if declared else _find_separator(lines)
-    rows, numbers = [], []
-    for number, row in _records(lines, separator):
-        if any(row):
-            rows.append(row)
-            numbers.append(number)
+    numbers: Sequence[int]
+    if " " in separator or _NEEDS_CARE.search(text.replace(separator, ",")):
+        records = dict(_records(lines, separator))
+        numbers, rows = list(records), list(records.values())
+    else:
+        numbers = range(1, len(lines) + 1)
+        rows = _split_plain(lines, separator)
+    filled = list(map(any, rows))
+    rows, numbers = list(compress(rows, filled)), list(compress(numbers, filled))
     kind = SPACES if separator == _ALIGNED else separator
     return Grid(rows, numbers, kind, guessed_encoding=guessed_encoding)
+
+
+def _split_plain(lines: list[str], separator: str) -> list[Row]:
+    widths = set(map(methodcaller("count", separator), lines))
+    if len(widths) > 1:
+        return [tuple(line.split(separator)) for line in lines]
+    # One object for each distinct cell makes every later pass faster.
+    cells = separator.join(lines).split(separator)
+    distinct: dict[str, str] = {}
+    shared = map(distinct.setdefault, cells, cells)
+    return list(zip(*[shared] * (widths.pop() + 1), strict=True))
 
 
 def _reader(lines: list[str], separator: str) -> Iterator[list[str]]:
@@ -49,16 +69,17 @@ def _reader(lines: list[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(ended, delimiter=separator, skipinitialspace=True)
 
 
-def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: list[str], separator: str) -> Iterator[tuple[int, Row]]:
     """Each record with the line on which it starts."""
     reader = _reader(lines, separator)
+    tidied = cache(tidy)
     number = 1
     try:
         for row in reader:
             following = reader.line_num + 1  # type: ignore[attr-defined]
             if following > number + 1:
                 _check_quotes(row, separator[0], number, lines[number - 1])
-            yield number, [cell if cell.isdecimal() else tidy(cell) for cell in row]
+            yield number, tuple(map(tidied, row))
             number = following
     except csv.Error:
         raise _open_quote(number, lines[number - 1]) from None
@@ -66,8 +87,10 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]
 
 def _check_quotes(row: list[str], separator: str, number: int, line: str) -> None:
     """Tell a cell of several lines from a stray quote that swallowed rows."""
-    for cell in row:
-        for part in cell.split("\n") if "\n" in cell else ():
+    for parts in (cell.split("\n") for cell in row if "\n" in cell):
+        if sum(tidy(part).isdecimal() for part in parts) > 1:
+            raise _open_quote(number, line)
+        for part in parts:
             cells = part.replace("\t", separator).split(separator)
             if len(cells) >= max(2, len(row)) and any(is_value(tidy(c)) for c in cells):
                 raise _open_quote(number, line)
@@ -105,6 +128,8 @@ def _split(sample: list[str], separator: str) -> list[list[str]]:
 
 
 def _score(sample: list[str], separator: str) -> int:
+    if " " in separator:  # spaces that pad another separator separate nothing
+        sample = [line for line in sample if not re.search(r"[\t;|]| ,", line)]
     digits = [
         sum(_digits(cell) for cell in row if is_value(tidy(cell)))
         for row in _split(sample, separator)

@@ -129,7 +129,8 @@ def parse_times(
     integers = {cell: year for cell, year in years.items() if year is not None}
     found = {cell: dates(cell) for cell in distinct}
     # "2001-02" is a season among seasons, and February among months.
-    seasons = all(map(season, distinct))
+    seasons = 2 * sum(season(cell) is not None for cell in distinct) > len(distinct)
+    seasons &= not has_word(name, frozenset({"month"}))
     if all(found.values()) and not seasons:
         return dict(_resolve_order(found, dayfirst))
     if len(integers) < len(distinct):

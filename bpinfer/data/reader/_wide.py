@@ -14,7 +14,7 @@ from bpinfer.data.reader._assemble import (
 )
 from bpinfer.data.reader._columns import has_times, looks_dated
 from bpinfer.data.reader._header import time_labels
-from bpinfer.data.reader._numbers import CellError, is_missing, like_number
+from bpinfer.data.reader._numbers import CellError, is_missing, is_remark, like_number
 from bpinfer.data.reader._table import Table
 from bpinfer.data.reader._times import Time, is_value, is_year, parse_times, whole
 from bpinfer.exceptions import DataError
@@ -43,6 +43,7 @@ def read_wide(
     table: Table, labels: dict[int, str], request: Request
 ) -> pd.Series | pd.DataFrame:
     """Read a table whose header holds the times."""
+    free = [i for i in table.used() if i not in labels]
     if request.counts:
         labels = {i: _chosen_label(table, labels, i) for i in request.counts}
     else:
@@ -50,7 +51,6 @@ def read_wide(
     counts = list(labels)
     times = _read_times(table, labels, request.dayfirst)
     _check_above(table, counts)
-    free = [i for i in table.used() if i not in time_labels(table.names)]
     rows = _population_rows(table, counts, request.by or _before(free, counts), free)
     by = request.by or _find_names(table, rows, free, counts)
     names = _read_names(table, rows, by)
@@ -90,7 +90,9 @@ def _check_other_columns(table: Table, labels: dict[int, str], by: list[int]) ->
         if _words.is_annotation(name) or _words.opens_summary(name):
             continue
         named = re.findall(r"(?<!\d)(?:1[5-9]|20)\d\d(?!\d)", name)
-        among = min(labels) < i < max(labels) or like_number(name)
+        beside = i > 0 and i in (min(labels) - 1, max(labels) + 1)
+        garbled = like_number(name) or (beside and any(map(str.isdecimal, name)))
+        among = garbled or min(labels) < i < max(labels)
         lost = named[0] not in years if named else among
         if lost and any(map(is_value, table.columns[i])):
             raise _header_error(
@@ -161,18 +163,22 @@ def _is_counted(table: Table, row: int, counts: list[int], by: list[int]) -> boo
     if any(map(like_number, cells)):
         return True
     label = "".join(table.columns[i][row] for i in by)
-    if is_missing(label.strip(":")) or _is_remark(table.rows[row]):
+    if is_missing(label.strip(":")) or is_remark(table.rows[row][0]):
         return False
     if row == 0 and not any(map(is_missing, cells)):
         return len(set(cells)) > 1  # units are the same in every column
-    # A site that was never counted, unless it is a line of text at the foot.
-    marked = any(cells) or sum(map(bool, table.rows[row])) > 1
-    full = len(table.rows[row]) > counts[-1]
-    return marked or (full and (len(label.split()) < 4 or row + 1 < len(table.rows)))
+    if any(cells) or sum(map(bool, table.rows[row])) > 1:
+        return True
+    return len(table.rows[row]) > counts[-1] and not _is_footnote(table, row)
 
 
-def _is_remark(cells: list[str]) -> bool:
-    return cells[0].startswith("```") or _words.opens_note(cells[0])
+def _is_footnote(table: Table, row: int) -> bool:
+    """Tell a line of text at the foot from a site that was never counted."""
+    last = len(table.rows) - 1
+    while last > max(0, len(table.rows) - 50) and sum(map(bool, table.rows[last])) == 1:
+        last -= 1
+    apart = table.lines[row] - table.lines[last] > row - last
+    return row > last and (apart or len(" ".join(table.rows[row]).split()) > 3)
 
 
 def _opens_foot(
@@ -183,7 +189,7 @@ def _opens_foot(
         return True
     if not label and any(map(_words.opens_summary, table.rows[row])):
         return True
-    return (not label or _words.opens_summary(label)) and is_sum(
+    return (not label or _words.has_word(label, _words.TOTAL)) and is_sum(
         table, row, body, counts
     )
 
@@ -219,7 +225,7 @@ def _read_names(table: Table, rows: list[int], by: list[int]) -> list[str]:
             if not table.columns[column][row]:
                 problem = "names no population for the row's counts. Fill it in."
                 raise table.error(row, column, problem)
-    names = [" / ".join(table.columns[i][row] for i in by) for row in rows]
+    names = table.labels(by, rows)
     if repeat := first_repeat(names):
         raise table.error(
             rows[repeat[1]],

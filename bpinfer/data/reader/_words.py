@@ -41,10 +41,13 @@ ANNOTATION = _set(
 )
 _ANNOTATION_ALONE = _set("lower upper long id index row no area")
 
-_SUMMARY = _set(
-    "total totals subtotal sum mean average avg median min minimum max maximum sd se "
-    "stdev standard overall all number percent summe gesamt mittelwert somme totaux "
-    "moyenne totale totaal suma promedio итого всего 合计 合計"
+TOTAL = _set(
+    "total totals subtotal sum overall all summe gesamt somme totaux totale totaal "
+    "suma итого всего 合计 合計"
+)
+_SUMMARY = TOTAL | _set(
+    "mean average avg median min minimum max maximum sd se stdev standard number "
+    "percent mittelwert moyenne promedio"
 )
 _FILLER = _set(
     "grand of per the count counts site sites year years annual yearly error "
