@@ -19,7 +19,9 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 def real(name: str, value: Any, least: float = 0, *, above: bool = False) -> float:
     """Return a finite number that is at least, or above, ``least``."""
-    if not isinstance(value, Real) or isinstance(value, bool):
+    if type(value) is not float and (
+        type(value) is bool or not isinstance(value, Real)
+    ):
         raise TypeError(f"{name} must be a number, not {value!r}.")
     number = float(value)
     if not math.isfinite(number) or number < least or (above and number == least):

@@ -198,7 +198,9 @@ class Census:
 
     def _series(self, population: Population) -> pd.Series:
         index = self._timeline.labels(population.times)
-        return pd.Series(population.counts.astype(np.int64), index, name=population.name)
+        return pd.Series(
+            population.counts.astype(np.int64), index, name=population.name
+        )
 
     @property
     def _name(self) -> str:

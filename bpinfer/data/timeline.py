@@ -67,7 +67,9 @@ def _periods_of(dates: pd.DatetimeIndex, step: Any) -> tuple[pd.PeriodIndex, int
         return periods, periods.freq.n
     distinct = dates.unique()
     months = distinct.to_period("M")
-    stride = _usual_stride(months.asi8) if len(months) > 1 and months.is_unique else None
+    stride = (
+        _usual_stride(months.asi8) if len(months) > 1 and months.is_unique else None
+    )
     if distinct.year.is_unique:
         return dates.to_period("Y"), 1
     if stride and (distinct.day.nunique() == 1 or distinct.is_month_end.all()):
@@ -90,8 +92,13 @@ def _periods_of(dates: pd.DatetimeIndex, step: Any) -> tuple[pd.PeriodIndex, int
 def _ordinals(index: pd.Index, step: Any) -> tuple[Times, str | None, int]:
     if index.dtype == object and all(isinstance(x, datetime.date) for x in index):
         index = pd.DatetimeIndex(index)
-    if isinstance(step, str) != isinstance(index, pd.DatetimeIndex) and step is not None:
-        raise TypeError('step is a period such as "M" for dates, and otherwise a number.')
+    if (
+        isinstance(step, str) != isinstance(index, pd.DatetimeIndex)
+        and step is not None
+    ):
+        raise TypeError(
+            'step is a period such as "M" for dates, and otherwise a number.'
+        )
     if isinstance(index, pd.DatetimeIndex):
         periods, stride = _periods_of(index, step)
         if periods.freqstr == "Y-DEC":

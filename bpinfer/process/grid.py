@@ -91,29 +91,32 @@ def span(
     return reach(dynamics, low, high, min(steps, _LONGEST_REACH), 7 * 1.2**level)[:2]
 
 
-def _is_safe(dynamics: Dynamics, low: float, high: float, steps: int, level: int) -> bool:
-    risk = reach(dynamics, low, high, min(steps, _LONGEST_REACH), 9 * 1.2**level)[2]
-    return risk + math.log(steps) < _NO_RISK
-
-
 def survival_top(
-    dynamics: Dynamics, low: float, high: float, steps: int, level: int
+    dynamics: Dynamics,
+    low: float,
+    high: float,
+    steps: int,
+    level: int,
+    floor: float = 0,
 ) -> float | None:
-    """The largest size that bears on survival; None where survival is certain.
+    """The largest size that bears on staying above ``floor``; None if that is certain.
 
     A growing population need only be followed until it is out of danger.
     """
-    _, top, risk = reach(dynamics, low, high, min(steps, _LONGEST_REACH), 7 * 1.2**level)
-    if risk < _NO_RISK and _is_safe(dynamics, low, high, steps, level):
+    followed, sigmas = min(steps, _LONGEST_REACH), 1.2**level
+
+    def is_safe(low: float, high: float) -> bool:
+        least, _, risk = reach(dynamics, low, high, followed, 9 * sigmas)
+        return least > floor and risk + math.log(steps) < _NO_RISK
+
+    _, top, risk = reach(dynamics, low, high, followed, 7 * sigmas)
+    if risk < _NO_RISK and is_safe(low, high):
         return None
-    unsafe = 200.0
-    if top > 10 * unsafe and _is_safe(dynamics, top, top, steps, level):
+    unsafe = max(200.0, 2 * floor)
+    if top > 10 * unsafe and is_safe(top, top):
         while top > 1.5 * unsafe:
             middle = math.sqrt(top * unsafe)
-            if _is_safe(dynamics, middle, middle, steps, level):
-                top = middle
-            else:
-                unsafe = middle
+            top, unsafe = (middle, unsafe) if is_safe(middle, middle) else (top, middle)
     return top
 
 

@@ -30,6 +30,7 @@ class OffspringLaw:
     # effect on the variance turns from additive to multiplicative.
     _free: ClassVar[str | None] = None
     _free_scale: ClassVar[float] = 1.0
+    _stride: ClassVar[int] = 1  # counts are multiples of this
 
     @property
     def _shape(self) -> float:
@@ -46,6 +47,11 @@ class OffspringLaw:
 
     def _line_survival(self, m: float, s: float) -> float:
         """1 - f(1 - s): the chance that some child's line survives, each with s."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _shape_for(inflation: float, m: float, next_size: float) -> float:
+        """A start for the free parameter, from the next size's variance / mean."""
         raise NotImplementedError
 
     def _refuse(self, size: float, mean: float) -> NoReturn:
@@ -95,7 +101,7 @@ class OffspringLaw:
         kernel = self._dynamics(Curve.CONSTANT, (mean, 0))
         counts = np.arange(int(length) + 1.0)
         pmf = np.exp(log_pmf_table(kernel, np.ones(1), counts)[0])
-        pmf[counts % kernel.stride != 0] = 0
+        pmf[counts % self._stride != 0] = 0
         return pmf[: np.count_nonzero(np.cumsum(pmf[::-1]) > 1e-25 * min(mean, 1)) or 1]
 
 
@@ -142,6 +148,10 @@ class NegativeBinomial(OffspringLaw):
 
     def __post_init__(self) -> None:
         _checks.real("dispersion", self.dispersion)
+
+    @staticmethod
+    def _shape_for(inflation: float, m: float, next_size: float) -> float:
+        return max(inflation - 1, 0.1) / m
 
     @property
     def _linear_variance(self) -> tuple[float, float]:
@@ -227,6 +237,7 @@ class BinarySplitting(OffspringLaw):
     name = "binary splitting"
     _code = Law.BINARY
     _largest_mean = 2.0
+    _stride = 2
     _linear_variance = (-1.0, 2.0)
 
     def _line_survival(self, m: float, s: float) -> float:
@@ -262,6 +273,11 @@ class BirthDeath(OffspringLaw):
     def __post_init__(self) -> None:
         _checks.real("turnover", self.turnover)
 
+    @staticmethod
+    def _shape_for(inflation: float, m: float, next_size: float) -> float:
+        exposure = (m - 1) / math.log(m) if m != 1 else 1
+        return max(inflation / (2 * exposure), 0.02)
+
     def _line_survival(self, m: float, s: float) -> float:
         births = (self.variance(m) / m + m - 1) / 2 if m else 0.0
         return m * s / (1 + max(births, 0.0) * s)
@@ -281,6 +297,10 @@ class GammaEnvironment(OffspringLaw):
     def __post_init__(self) -> None:
         _checks.real("env_var", self.env_var)
 
+    @staticmethod
+    def _shape_for(inflation: float, m: float, next_size: float) -> float:
+        return max(inflation - 1, 0.1) / next_size
+
 
 LAWS: dict[str, type[OffspringLaw]] = {
     "poisson": Poisson,
@@ -295,7 +315,9 @@ def law_or_family(offspring: Any) -> OffspringLaw | type[OffspringLaw]:
     """Return the law that is meant, or its class where a parameter is left open."""
     if isinstance(offspring, OffspringLaw):
         return offspring
-    _checks.choice("offspring, unless it is a law such as Binomial(3),", offspring, LAWS)
+    _checks.choice(
+        "offspring, unless it is a law such as Binomial(3),", offspring, LAWS
+    )
     family = LAWS[offspring]
     return family if family._free else family()
 

@@ -81,5 +81,7 @@ class Operator:
             done = steps
             chances = starts.expect(alive)
             for i in np.flatnonzero(spans == steps):
-                result[i] = log_scale + math.log(chances[i]) if chances[i] else -math.inf
+                result[i] = (
+                    log_scale + math.log(chances[i]) if chances[i] else -math.inf
+                )
         return np.minimum(result, 0)

@@ -80,6 +80,13 @@ class Process:
         law = Tabulated(pmf)
         return cls(OwnCurve(law._mean_at, {}) if law._varies else law._mean_at(1), law)
 
+    @classmethod
+    def _of(cls, curve: MeanCurve | float, law: OffspringLaw) -> Process:
+        """The inverse of taking ``mean`` and ``_law``."""
+        if isinstance(law, GammaEnvironment):
+            return cls(curve, Poisson(), law.env_var)
+        return cls(curve, law)
+
     def __repr__(self) -> str:
         if isinstance(self.offspring, Tabulated):
             return f"Process.from_pmf({self.offspring!r})"
@@ -283,7 +290,9 @@ class Process:
         options = ("size-biased", "moments", "autoregression", "c2", "B2")
         _checks.choice("estimator", estimator, options)
         m = self.mean(1)
-        if not (self._is_galton_watson and 0 < m < 1 and self.variance(1) > m * (1 - m)):
+        if not (
+            self._is_galton_watson and 0 < m < 1 and self.variance(1) > m * (1 - m)
+        ):
             raise ValueError(
                 "The asymptotic variances are those of a Galton-Watson process with "
                 f"0 < m < 1 in which two offspring are possible, not of {self!r}."

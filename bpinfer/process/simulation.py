@@ -72,7 +72,9 @@ def simulate_tree(
     for generation in range(steps):
         if size == 0:
             break
-        scale = rng.gamma(1 / process.env_var, process.env_var) if process.env_var else 1
+        scale = (
+            rng.gamma(1 / process.env_var, process.env_var) if process.env_var else 1
+        )
         families = draw_families(key, generation, size, pmf_at(size, scale))
         rows.append(families[: np.flatnonzero(families)[-1] + 1])
         size = int(rows[-1] @ np.arange(len(rows[-1]), dtype=float))

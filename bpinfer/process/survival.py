@@ -56,7 +56,9 @@ def on_operator(
 
     def compute(level: int) -> tuple[Floats, Operator | None]:
         dynamics = process._dynamics()
-        top = survival_top(dynamics, initial.min(), initial.max(), int(steps.max()), level)
+        top = survival_top(
+            dynamics, initial.min(), initial.max(), int(steps.max()), level
+        )
         if top is None:
             return np.zeros(len(steps)), None
         operator = process._operator(cover(dynamics, 1, top, level))

@@ -72,7 +72,9 @@ def _tables(
     return AliasTables(rows, low, int(dynamics.stride), weights)
 
 
-def _run_in_threads(walkers: list[Walker], paths: Paths, stop: NDArray[np.uint8]) -> None:
+def _run_in_threads(
+    walkers: list[Walker], paths: Paths, stop: NDArray[np.uint8]
+) -> None:
     edges = np.linspace(0, -(-len(paths) // BLOCK), len(walkers) + 1).astype(int)
     if len(walkers) == 1:
         walkers[0].fill(paths, *edges)

@@ -41,7 +41,7 @@ def _line_tilt(chances: Floats) -> Tilt:
     return Tilt(LineWeights(chances), settled_at)
 
 
-def _survival_levels(operator: Operator, count: int) -> tuple[list[Floats], list[float]]:
+def survival_levels(operator: Operator, count: int) -> tuple[list[Floats], list[float]]:
     """Q^k 1 for k below ``count``, each over its peak, until they stop changing."""
     levels, scales = [np.ones(len(operator.grid.nodes))], [1.0]
     while len(levels) < count:
@@ -98,7 +98,7 @@ def survival_tilt(process: Process, steps: int, initial: int) -> Tilt:
         return _line_tilt(np.ones(1))
     if log_chance[0] == -np.inf:
         raise _hopeless(initial)
-    levels, scales = _survival_levels(operator, steps)
+    levels, scales = survival_levels(operator, steps)
     return _grid_tilt(operator, levels, scales, levels[max(len(levels) - 2, 0)])
 
 
@@ -114,7 +114,7 @@ def q_process_tilt(process: Process, initial: int, exact_steps: int = 0) -> Tilt
     operator, v = chain.operator, chain.spectrum.v
     if operator.expect(v, np.array([float(initial)]))[0] == 0:
         raise _hopeless(initial)
-    levels, scales = _survival_levels(operator, exact_steps)
+    levels, scales = survival_levels(operator, exact_steps)
     levels, scales = levels[:exact_steps], scales[:exact_steps]
     return _grid_tilt(operator, [*levels, v], [*scales, chain.spectrum.rho], v)
 

@@ -27,7 +27,8 @@ _DESCRIPTIONS = {
     "simulated_ricker": (
         "Simulated, not observed: a small population that happened to survive.\n"
         "A Ricker process with Poisson offspring, true r = 1.2 and K = 12, drawn for "
-        "200 generations from 5 individuals, given survival."
+        "200 generations from 5 individuals, given survival. Of eight such paths, it "
+        "is the one that the correction moves most."
     ),
 }
 
@@ -54,7 +55,9 @@ def describe(name: str) -> str:
     Whooping cranes (Grus americana) of the Aransas-Wood Buffalo flock. ...
     """
     if name not in _DESCRIPTIONS:
-        raise DataError(f"There is no data set {name!r}. Choose from {', '.join(names())}.")
+        raise DataError(
+            f"There is no data set {name!r}. Choose from {', '.join(names())}."
+        )
     return _DESCRIPTIONS[name]
 
 

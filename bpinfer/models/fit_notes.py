@@ -1,0 +1,139 @@
+"""What a likelihood fit has to say about edges, accuracy and failure."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bpinfer._ext.density import log_pmf_table
+from bpinfer.exceptions import DataError
+from bpinfer.models.newton import Peak
+from bpinfer.models.search import Search, covariance, kernel
+from bpinfer.results.estimate import Estimate
+
+
+def accuracy(change: float) -> str:
+    """Say that a log-likelihood is less accurate than promised."""
+    if math.isnan(change):
+        return "The log-likelihood could not be checked on a finer grid of sizes."
+    return (
+        f"The log-likelihood is accurate only to about {change:.1g}: it still changed "
+        "by that much on the finest grid of sizes."
+    )
+
+
+def unconverged(search: Search) -> str:
+    """Say that a search failed."""
+    return (
+        "The search did not converge, so these are the best values found and not "
+        f"known to be the maximum. {search.obstacle}"
+    ).strip()
+
+
+def impossible(search: Search, peak: Peak) -> Exception:
+    """The error for counts that have no chance at any parameters tried."""
+    census = search.likelihood.census
+    if search.obstacle:
+        return DataError(
+            f"No parameters were found that can be evaluated. {search.obstacle}"
+        )
+    dynamics, steps = kernel(search.chart.point(peak.x))[1], census._steps
+    suspects = [
+        i
+        for i in np.flatnonzero(steps.span == 1)
+        if log_pmf_table(dynamics, steps.size[[i]], steps.count[[i]])[0, 0] == -math.inf
+    ]
+    where = "A count that follows a gap"
+    if suspects:
+        at = steps[suspects[0]]
+        place = census._place(int(at.population), int(at.time))
+        where = f"The count at {place}, {at.count:.0f} after {at.size:.0f},"
+    return DataError(
+        f"{where} is impossible under this model. Free the parameters that are held, "
+        "or use another law."
+    )
+
+
+def _held(estimate: Estimate) -> list[str]:
+    held = ", ".join(f"{name} = {value:g}" for name, value in estimate.fixed.items())
+    return [f"Held fixed, with no standard error or interval: {held}."] if held else []
+
+
+def _no_spread(estimate: Estimate, search: Search) -> list[str]:
+    family = search.chart.space.family
+    if not family or family._free in estimate.fixed or estimate.values[-1] > 0:
+        return []
+    return [
+        f"{family._free} is on its edge at 0, with no standard error: the counts vary "
+        "no more than the law does without it."
+    ]
+
+
+def _undetermined(
+    estimate: Estimate, search: Search, peak: Peak, said: list[str]
+) -> list[str]:
+    """Explain each standard error that is missing, and each bound that was met."""
+    chart, text = search.chart, " ".join(said)
+    names = [
+        name
+        for name, value, error in zip(
+            estimate.names, estimate.values, estimate.errors, strict=True
+        )
+        if math.isnan(error)
+        and math.isfinite(value)
+        and name not in estimate.fixed
+        and f"{name} is on its edge" not in text
+    ]
+    inside = (chart.lower < peak.x) & (peak.x < chart.upper)
+    if names:
+        return [
+            f"There is no standard error for {', '.join(names)}: the maximum is on an "
+            "edge of what the model allows, or on a ridge along which the data cannot "
+            "tell values apart. Trust the intervals, not the point estimates."
+        ]
+    if not said and not inside.all():
+        return [
+            "The maximum is on an edge of what the model allows, and the standard "
+            "errors hold it there."
+        ]
+    return []
+
+
+def _correction(estimate: Estimate, search: Search, plain: Peak) -> list[str]:
+    """Say so where conditioning has moved the curve by a standard error or a quarter."""
+    chart = search.chart
+    errors = np.sqrt(covariance(chart, plain).diagonal())
+    curve = len(chart.space.form.names)
+    moves = [
+        f"{name} from {before:.4g} to {'none' if math.isnan(after) else f'{after:.4g}'}"
+        for name, before, after, error in zip(
+            estimate.names[:curve], chart.values(plain.x).tolist(),
+            estimate.values.tolist(), errors.tolist(), strict=False,
+        )
+        if math.isnan(before) != math.isnan(after)
+        or abs(after - before) > min(error if error > 0 else math.inf, max(0.25 * abs(before), 0.25 * error if error > 0 else 0))
+    ]  # fmt: skip
+    if not moves:
+        return []
+    return [
+        f"The correction for survival is large: it moves {' and '.join(moves)}. The "
+        "estimate then rests heavily on the model, and on the population having been "
+        "chosen because it is alive; report both fits."
+    ]
+
+
+def notes(
+    estimate: Estimate, search: Search, peak: Peak, plain: Peak | None
+) -> list[str]:
+    """The notes of a likelihood fit."""
+    assert estimate.process is not None and estimate.retvals is not None
+    edges = search.chart.space.form.edge_notes(estimate.process.mean, estimate.fixed)
+    edges += _no_spread(estimate, search)
+    found = [] if peak.converged else [unconverged(search)]
+    found += edges + _undetermined(estimate, search, peak, edges) + _held(estimate)
+    if plain is not None:
+        found += _correction(estimate, search, plain)
+    if not estimate.retvals["loglike_error"] <= 1e-3:
+        found.append(accuracy(estimate.retvals["loglike_error"]))
+    return found

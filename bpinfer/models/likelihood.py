@@ -1,0 +1,176 @@
+"""The likelihood of a census, plain or conditional on survival."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer._ext.density import sum_log_pmf
+from bpinfer._ext.dynamics import Dynamics
+from bpinfer._ext.rows import bridge
+from bpinfer.data.census import Census
+from bpinfer.exceptions import DataError, NumericalError
+from bpinfer.models.bridging import Corridor, find_corridor, log_bridge
+from bpinfer.process.grid import LEVELS, Grid, cover, span, survival_top
+from bpinfer.process.laws import OffspringLaw
+from bpinfer.process.operator import Operator
+
+_LONGEST_GAP = 2000
+_EXACT_UP_TO = 48
+_MOST_NODES = 6000
+# Below this, a bridge may lean on what the shared operator's rows leave out.
+_FAINT = 1e-8
+
+
+@dataclass
+class Plan:
+    """The sizes over which a likelihood sums, fixed while differences are taken."""
+
+    level: int
+    grid: Grid | None = None
+    survival_in_doubt: bool = False
+    corridors: dict[int, Corridor] = field(default_factory=dict)
+
+    def describe(self) -> dict[str, Any]:
+        """What `mle_retvals` says about the state space."""
+        graded = any(w.any() for path in self.corridors.values() for _, w in path)
+        return {
+            "coarsened": graded or (self.grid is not None and not self.grid.exact),
+            "states": len(self.grid.nodes) if self.grid else 0,
+            "truncation": float(self.grid.nodes[-1]) if self.grid else None,
+        }
+
+
+def _distinct(first: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
+    """The distinct pairs, in order, and how often each occurs."""
+    pairs, repeats = np.unique(first + 1j * second, return_counts=True)
+    return pairs.real.copy(), pairs.imag.copy(), repeats.astype(float)
+
+
+class Likelihood:
+    """A census reduced to what its likelihood needs."""
+
+    def __init__(self, census: Census) -> None:
+        steps = census._steps
+        single = steps.span == 1
+        self.census = census
+        self.pairs = _distinct(steps.size[single], steps.count[single])
+        self.gaps = steps[~single]
+        self.starts = _distinct(*census._starts)
+        self.longest_gap = int(steps.span.max())
+        if self.longest_gap > _LONGEST_GAP:
+            at = steps.span.argmax()
+            raise DataError(
+                f"The count at {census._place(steps.population[at], steps.time[at])} "
+                f"follows a gap of {self.longest_gap:,} steps, and at most "
+                f"{_LONGEST_GAP:,} can be bridged. Check the label, or give the "
+                "length of a step with Census(counts, step=...)."
+            )
+
+    def _gap_range(self, dynamics: Dynamics, level: int) -> tuple[float, float]:
+        sizes, counts = self.gaps.size, self.gaps.count
+        low, high = span(
+            dynamics, sizes.min(), sizes.max(), self.longest_gap - 1, level
+        )
+        return max(min(low, counts.min()), 1), max(high, counts.max())
+
+    def _plan(self, dynamics: Dynamics, conditional: bool, level: int) -> Plan:
+        plan, low, high = Plan(level), math.inf, 0.0
+        if self.longest_gap > 1:
+            low, high = self._gap_range(dynamics, level)
+        if conditional:
+            firsts, spans, _ = self.starts
+            top = survival_top(dynamics, firsts[0], firsts[-1], int(spans.max()), level)
+            if top is not None:
+                plan.survival_in_doubt, low, high = True, 1, max(high, top)
+        if high:
+            plan.grid = cover(
+                dynamics, low, high, level, exact_up_to=_EXACT_UP_TO,
+                most=_MOST_NODES * 2**level,
+            )  # fmt: skip
+        return plan
+
+    def _corridors(
+        self, dynamics: Dynamics, faint: Any, level: int
+    ) -> dict[int, Corridor]:
+        gaps = self.gaps
+        top = 3 * self._gap_range(dynamics, level)[1]
+        grid = cover(
+            dynamics, 1, top, level + 1, exact_up_to=_EXACT_UP_TO, most=500_000
+        )
+        return {
+            i: find_corridor(dynamics, grid, gaps.size[i], gaps.count[i], gaps.span[i])
+            for i in map(int, faint)
+        }
+
+    def _gap_terms(self, operator: Operator, plan: Plan, fresh: bool) -> float:
+        gaps, dynamics, nodes = self.gaps, operator.dynamics, operator.grid.nodes
+        square = operator.square if self.longest_gap > 2 else None
+        chances = bridge(
+            dynamics, operator.rows(gaps.size), square, nodes, gaps.span, gaps.count
+        )
+        if fresh:
+            widths = np.interp(gaps.count, nodes, operator.grid.weights)
+            faint = np.flatnonzero(chances * widths < _FAINT)
+            if len(faint):
+                plan.corridors = self._corridors(dynamics, faint, plan.level)
+        total = 0.0
+        for i, chance in enumerate(chances.tolist()):
+            if i in plan.corridors:
+                path = plan.corridors[i]
+                total += log_bridge(dynamics, gaps.size[i], gaps.count[i], path)
+            else:
+                total += math.log(chance) if chance > 0 else -math.inf
+        return total
+
+    def evaluate(
+        self,
+        law: OffspringLaw,
+        dynamics: Dynamics,
+        conditional: bool,
+        plan: Plan | None = None,
+        level: int = 0,
+    ) -> tuple[float, Plan]:
+        """The log-likelihood, and the plan it used: a fresh one unless given."""
+        total = sum_log_pmf(dynamics, *self.pairs)
+        if not total > -math.inf:
+            return -math.inf, plan or Plan(level)
+        fresh = plan is None
+        plan = plan or self._plan(dynamics, conditional, level)
+        if plan.grid is None:
+            return total, plan
+        operator = Operator(law, dynamics, plan.grid, depth=40 * 1.5**plan.level)
+        if self.longest_gap > 1:
+            total += self._gap_terms(operator, plan, fresh)
+        if plan.survival_in_doubt:
+            firsts, spans, repeats = self.starts
+            total -= float(repeats @ operator.log_survival(firsts, spans))
+        return (total if math.isfinite(total) else -math.inf), plan
+
+    def checked(
+        self,
+        law: OffspringLaw,
+        dynamics: Dynamics,
+        conditional: bool,
+        tolerance: float,
+        coarse: tuple[float, Plan] | None = None,
+    ) -> tuple[float, Plan, float]:
+        """Refine until the value settles; also return its last change, NaN if none."""
+        value, plan = coarse or self.evaluate(law, dynamics, conditional)
+        change = math.nan
+        for level in range(plan.level + 1, LEVELS + 1):
+            try:
+                finer, finer_plan = self.evaluate(
+                    law, dynamics, conditional, None, level
+                )
+            except (NumericalError, MemoryError):
+                break
+            change = 0.0 if finer == value else abs(finer - value)
+            value, plan = finer, finer_plan
+            if change <= tolerance:
+                break
+        return value, plan, change

@@ -1,0 +1,142 @@
+"""Finding the highest point of a likelihood, with no help from the user."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer._ext.dynamics import Dynamics
+from bpinfer.exceptions import NumericalError
+from bpinfer.models.growth import Growth
+from bpinfer.models.likelihood import Likelihood, Plan
+from bpinfer.models.newton import TOLERANCE, Peak, maximise
+from bpinfer.models.space import Chart, Point
+from bpinfer.process.curves import MeanCurve
+from bpinfer.process.laws import ImpossibleMean, OffspringLaw
+
+# Means and steepnesses at the typical size, near which a second maximum can lie.
+_DECLINES = ((0.85, 0.0), (0.5, 0.0), (0.15, 0.0), (0.7, 0.3))
+
+
+def kernel(point: Point) -> tuple[OffspringLaw, Dynamics]:
+    """A point as the likelihood takes it."""
+    curve, law = point
+    return law, law._dynamics(curve._kind, curve._coefficients, curve._callback)
+
+
+class Search:
+    """One likelihood on one chart."""
+
+    def __init__(self, likelihood: Likelihood, chart: Chart, conditional: bool) -> None:
+        self.likelihood, self.chart, self.conditional = likelihood, chart, conditional
+        self.level = 0
+        self.calls = 0
+        self.obstacle = ""  # the last reason that a point could not be evaluated
+
+    def __call__(self, x: Floats, plan: Plan | None) -> tuple[float, Any]:
+        self.calls += 1
+        try:
+            return self.likelihood.evaluate(
+                *kernel(self.chart.point(x)), self.conditional, plan, self.level
+            )
+        except (ImpossibleMean, NumericalError, MemoryError) as error:
+            self.obstacle = str(error)
+            return -math.inf, plan
+
+    def climb(self, x: Floats, tolerance: float = TOLERANCE, **options: int) -> Peak:
+        """The local maximum above some coordinates."""
+        return maximise(
+            self, x, self.chart.lower, self.chart.upper, tolerance, **options
+        )
+
+    def around(self, curve: MeanCurve, growth: Growth, widen: float = 1) -> Floats:
+        """Coordinates near a curve, with a spread that suits the data."""
+        space = self.chart.space
+        if not space.family:
+            return self.chart.locate((curve, space.law))  # type: ignore[arg-type]
+        curve = self.chart.point(self.chart.locate((curve, space.family(1))))[0]
+        spread = widen * growth.spread(space.family, curve)
+        return self.chart.locate((curve, space.family(spread)))
+
+    def _fallbacks(self, growth: Growth) -> Iterator[Floats]:
+        """Ever more forgiving starts, for data that the first finds impossible."""
+        form, cap = self.chart.space.form, self.chart.space.cap
+        yield self.around(form.guess(growth), growth)
+        for mean in (min(growth.overall, 0.99 * cap), min(1.0, 0.9 * cap)):
+            curve = form.declining(mean, 0, growth.sizes) or form.guess(growth)
+            yield self.around(curve, growth, widen=10)
+
+    def from_nothing(self, growth: Growth, tolerance: float = TOLERANCE) -> Peak:
+        """Climb from a rough guess, and from others if that fails."""
+        peaks = []
+        for start in self._fallbacks(growth):
+            peaks.append(self.climb(start, tolerance))
+            if peaks[-1].converged:
+                break
+        return max(peaks, key=lambda peak: peak.value + 1e-6 * peak.converged)
+
+    def from_near(
+        self, point: Point, growth: Growth, tolerance: float = TOLERANCE
+    ) -> Peak:
+        """Climb from a point, and from nothing if that fails."""
+        peak = self.climb(self.chart.locate(point), tolerance)
+        if peak.converged:
+            return peak
+        other = self.from_nothing(growth, tolerance)
+        return other if other.value > peak.value - 1e-6 else peak
+
+    def _rival_starts(self, growth: Growth) -> Iterator[Floats]:
+        form = self.chart.space.form
+        if self.conditional:
+            for mean, steepness in _DECLINES:
+                if curve := form.declining(mean, steepness, growth.sizes):
+                    yield self.around(curve, growth)
+
+    def guarded(self, peak: Peak, growth: Growth, tolerance: float = TOLERANCE) -> Peak:
+        """Look for a higher maximum elsewhere.
+
+        Given survival, a population that declines steeply and was lucky can explain
+        the counts as well as one that is stable.
+        """
+        for start in self._rival_starts(growth):
+            rival = self.climb(start, tolerance)
+            if rival.value > peak.value + 1e-6:
+                peak = rival
+        return peak
+
+
+def covariance(chart: Chart, peak: Peak) -> Floats:
+    """The inverse observed information, carried over to the named parameters.
+
+    A coordinate on a bound is held there. Where the information is singular, or a
+    parameter cannot move, the entries are NaN.
+    """
+    count = len(chart.space.names)
+    room = np.minimum(peak.x - chart.lower, chart.upper - peak.x)
+    inside = np.flatnonzero(room > 0)
+    information = -peak.hessian[inside][:, inside]
+    if not len(inside) or not is_definite(information):
+        return np.full((count, count), np.nan)
+    inverse = np.linalg.inv(information)
+    steps = np.minimum(1e-4 / np.sqrt(information.diagonal()), 1e-4 * room[inside])
+    slopes = []
+    with np.errstate(invalid="ignore", over="ignore"):
+        for i, step in zip(inside, np.minimum(steps, 1e-5), strict=True):
+            move = np.eye(len(room))[i] * step
+            change = chart.values(peak.x + move) - chart.values(peak.x - move)
+            slopes.append(change / (2 * step))
+        jacobian = np.array(slopes).T
+        jacobian[~jacobian.any(axis=1) | ~np.isfinite(jacobian).all(axis=1)] = np.nan
+        return jacobian @ inverse @ jacobian.T
+
+
+def is_definite(information: Floats) -> bool:
+    """Whether every direction bends by more than the differences can resolve."""
+    if not (np.isfinite(information).all() and (information.diagonal() > 1e-4).all()):
+        return False
+    scales = np.sqrt(information.diagonal())
+    return bool(np.linalg.eigvalsh(information / scales / scales[:, None])[0] > 1e-7)

@@ -1,0 +1,89 @@
+"""Ranking fits to the same counts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bpinfer.results.fit import Fit
+
+
+def _label(result: Fit) -> str:
+    described = result.model._describe()
+    held = [f"{name}={value:g}" for name, value in result._estimate.fixed.items()]
+    return ", ".join([described["Mean"], described["Offspring"], *held])
+
+
+def _transitions(result: Fit) -> np.ndarray:
+    steps = result.model.census._steps
+    table = np.array([steps.size, steps.count, steps.span])
+    return table[:, np.lexsort(table)]
+
+
+def _check_comparable(results: list[Fit]) -> None:
+    if not results:
+        raise ValueError("There are no fits to compare.")
+    for position, each in enumerate(results):
+        if not isinstance(each, Fit):
+            raise TypeError(f"compare() takes the results of fit(), not {each!r}.")
+        each._require_likelihood("compare()")
+        if not np.array_equal(_transitions(each), _transitions(results[0])):
+            raise ValueError(
+                f"Fits 0 and {position} are of different data, so their likelihoods "
+                "cannot be compared."
+            )
+        if each.method != results[0].method:
+            raise ValueError(
+                "Plain and conditional likelihoods cannot be compared: the second is "
+                "always higher. Choose by how the population came to be studied, and "
+                "fit every model by that method."
+            )
+        if each.aicc == np.inf:
+            raise ValueError(
+                f"Fit {position} has {each.df_model} parameters and only {each.nobs} "
+                "transitions, too few for AICc."
+            )
+
+
+def compare(results: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
+    """Rank likelihood fits to the same counts by AICc.
+
+    Parameters
+    ----------
+    results : list or dict of results
+        All plain or all conditional. A dict's keys label the rows.
+
+    Returns
+    -------
+    DataFrame
+        Best first: ``df_model``, ``llf``, ``aic``, ``bic``, ``aicc``, its excess
+        ``delta_aicc`` over the best, the Akaike ``weight``, and ``converged``.
+
+    Examples
+    --------
+    >>> import bpinfer as bp
+    >>> counts = bp.datasets.load("whooping_crane")
+    >>> fits = [bp.ParametricPSDBP(counts).fit(), bp.GaltonWatson(counts, "poisson").fit()]
+    >>> bp.compare(fits)["weight"].round(2).to_dict()
+    {'constant, Poisson': 0.9, 'Ricker, birth-death': 0.1}
+    """
+    fits = list(results.values() if isinstance(results, Mapping) else results)
+    _check_comparable(fits)
+    labels = list(results) if isinstance(results, Mapping) else list(map(_label, fits))
+    if len(set(labels)) < len(labels):
+        labels = [f"{position}: {label}" for position, label in enumerate(labels)]
+    table = pd.DataFrame(
+        {
+            column: [getattr(each, column) for each in fits]
+            for column in ("df_model", "llf", "aic", "bic", "aicc")
+        },
+        index=pd.Index(labels, name="model"),
+    )
+    table["delta_aicc"] = table["aicc"] - table["aicc"].min()
+    support = np.exp(-table["delta_aicc"] / 2)
+    table["weight"] = support / support.sum()
+    table["converged"] = [each.mle_retvals["converged"] for each in fits]
+    return table.sort_values("aicc", kind="stable")

@@ -1,0 +1,207 @@
+"""The saved form of a fit: strict JSON, which holds data and never code."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import secrets
+from collections.abc import Hashable
+from dataclasses import asdict, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bpinfer import __version__
+from bpinfer.data.census import Census
+from bpinfer.data.population import Population
+from bpinfer.data.timeline import Timeline
+from bpinfer.exceptions import DataError
+from bpinfer.process import laws
+from bpinfer.process.curves import BevertonHolt, Constant, MeanCurve, OwnCurve, Ricker
+from bpinfer.process.process import Process
+from bpinfer.results.estimate import Estimate
+from bpinfer.results.protocols import Model
+
+FORMAT_VERSION = 1
+
+_CURVES = {each.__name__: each for each in (Ricker, BevertonHolt)}
+_LAWS = {each.__name__: each for each in (*laws.LAWS.values(), laws.Binomial)}
+_ARRAYS = ("values", "blocks", "null", "dof")
+_NOT_FINITE = ("nan", "inf", "-inf")
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they are written as {"float": "inf"}."""
+    if isinstance(value, np.ndarray | np.generic):
+        whole = value.dtype.kind in "iu"
+        return value.tolist() if whole else _plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    return value
+
+
+def _restored(value: Any) -> Any:
+    if isinstance(value, dict):
+        if len(value) == 1 and value.get("float") in _NOT_FINITE:
+            return float(value["float"])
+        return {key: _restored(each) for key, each in value.items()}
+    return [_restored(each) for each in value] if isinstance(value, list) else value
+
+
+def _name_record(name: Hashable) -> Any:
+    if isinstance(name, tuple):
+        return [_name_record(part) for part in name]
+    if isinstance(name, pd.Timestamp):
+        return {"timestamp": name.isoformat()}
+    kept = name is None or isinstance(name, str | int | float | np.number | np.bool_)
+    return name if kept else str(name)
+
+
+def _name(record: Any) -> Hashable:
+    if isinstance(record, dict):
+        return pd.Timestamp(record["timestamp"])
+    return tuple(map(_name, record)) if isinstance(record, list) else record
+
+
+def _census_record(census: Census) -> dict[str, Any]:
+    return {
+        "timeline": asdict(census._timeline),
+        "several": census._several,
+        "notes": census.notes,
+        "populations": [
+            {"name": _name_record(each.name), "when": each.when, "counts": each.counts}
+            for each in census._populations
+        ],
+    }
+
+
+def census_from(record: dict[str, Any]) -> Census:
+    """The census that a file holds."""
+    populations = [
+        Population(
+            _name(each["name"]),
+            np.array(each["counts"], dtype=np.int64),
+            np.array(when, np.int64)
+            if isinstance(when := each["when"], list)
+            else when,
+        )
+        for each in record["populations"]
+    ]
+    timeline = Timeline(**record["timeline"])
+    return Census._assemble(populations, timeline, record["several"], record["notes"])
+
+
+def law_record(law: Any) -> Any:
+    """A law as data; a name, or None, stands for itself."""
+    if not isinstance(law, laws.OffspringLaw):
+        return law
+    if _LAWS.get(type(law).__name__) is not type(law):
+        raise TypeError(f"Only the package's own laws can be saved, not {law!r}.")
+    return {"law": type(law).__name__, **vars(law)}
+
+
+def law_from(record: Any) -> Any:
+    """The inverse of `law_record`."""
+    if not isinstance(record, dict):
+        return record
+    return _LAWS[record["law"]](**{k: v for k, v in record.items() if k != "law"})
+
+
+def _process_record(process: Process) -> dict[str, Any]:
+    curve = process.mean
+    return {
+        "curve": type(curve).__name__,
+        "params": curve.params,
+        "coefficients": curve._coefficients,
+        "offspring": law_record(process.offspring),
+        "env_var": process.env_var,
+    }
+
+
+def _process(record: dict[str, Any], function: Any) -> Process:
+    curve: MeanCurve
+    if record["curve"] == "OwnCurve":
+        curve = OwnCurve(function, record["params"])
+    elif record["curve"] == "Constant":
+        curve = Constant(**record["params"])
+    else:
+        curve = _CURVES[record["curve"]]._from_coefficients(*record["coefficients"])
+    return Process(curve, law_from(record["offspring"]), record["env_var"])
+
+
+def estimate_from(record: dict[str, Any], function: Any) -> Estimate:
+    """The estimate that a file holds; ``function`` is the user's own curve, if any."""
+    record = dict(record)
+    for key in _ARRAYS:
+        record[key] = (
+            None if record[key] is None else np.array(record[key], dtype=float)
+        )
+    record["process"] = record["process"] and _process(record["process"], function)
+    return Estimate(**record)
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    content = {key: document.get(key) for key in ("model", "census", "estimate")}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def write(model: Model, estimate: Estimate, path: str | PathLike[str]) -> None:
+    """Write a fit, so that the path holds either all of it or what it held before."""
+    record = {each.name: getattr(estimate, each.name) for each in fields(estimate)}
+    record["process"] = estimate.process and _process_record(estimate.process)
+    document = _plain({
+        "format": "bpinfer",
+        "format_version": FORMAT_VERSION,
+        "bpinfer_version": __version__,
+        "model": model._specification(),
+        "census": _census_record(model.census),
+        "estimate": record,
+    })  # fmt: skip
+    text = json.dumps({**document, "sha256": _checksum(document)}, allow_nan=False)
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save {path}: its folder does not exist.")
+    draft = target.with_name(f".bpinfer-{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8") as file:
+            file.write(text + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        if target.is_file():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read(path: str | PathLike[str]) -> dict[str, Any]:
+    """Read a saved fit, and check that it is whole and of a known format."""
+    try:
+        document = json.loads(Path(path).expanduser().read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise DataError(
+            f"{path} is damaged, or is not a saved fit: it is not JSON ({error})."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != "bpinfer":
+        raise DataError(f"{path} is not a fit saved by bpinfer.")
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format version {version}, which is newer than the "
+            f"{FORMAT_VERSION} that bpinfer {__version__} reads. Upgrade bpinfer."
+        )
+    if version != FORMAT_VERSION or document.get("sha256") != _checksum(document):
+        raise DataError(
+            f"{path} is damaged or was edited: it does not match its checksum or has "
+            "no format version. Restore it from a copy, or fit the counts again."
+        )
+    return _restored(document)

@@ -1,0 +1,193 @@
+"""The summary of a fit, as statsmodels' tables."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from collections.abc import Callable
+from itertools import zip_longest
+
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from bpinfer._text import spreadsheet_text
+from bpinfer.results.fit import Fit
+
+WIDTH = 78
+_MOST_ROWS = 120
+_LATEX = {ord(mark): f"\\{mark}" for mark in "&%$#_{}"} | {
+    ord("\\"): r"\textbackslash{}",
+    ord("~"): r"\textasciitilde{}",
+    ord("^"): r"\textasciicircum{}",
+    ord("<"): r"\textless{}",
+    ord(">"): r"\textgreater{}",
+    ord("|"): r"\textbar{}",
+    ord("["): "{[}",
+    ord("]"): "{]}",
+}
+
+
+def number(value: float) -> str:
+    """A figure in at most ten characters, with four digits that matter."""
+    if math.isnan(value) or value == 0 or 0.01 <= abs(value) < 1000:
+        return f"{value:.4f}"
+    return (
+        f"{value:.{1 if abs(value) < 1e6 else 0}f}"
+        if 1 < abs(value) < 1e9
+        else f"{value:.3e}"
+    )
+
+
+def _shorten(text: str, width: int) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+class FitSummary(Summary):
+    """A statsmodels Summary in which users' text stays text in every format."""
+
+    def __init__(
+        self, title: str, head: list[list[str]], body: list[list[str]], notes: list[str]
+    ) -> None:
+        super().__init__()
+        self._title, self._head, self._body, self._notes = title, head, body, notes
+        self.tables = self._tables(str)
+        wrapped = [
+            textwrap.fill(note, WIDTH, initial_indent=(mark := f"[{i}] "),
+                          subsequent_indent=" " * len(mark), break_on_hyphens=False)
+            for i, note in enumerate(notes, start=1)
+        ]  # fmt: skip
+        self.extra_txt = "\n".join(["Notes:", *wrapped])
+
+    def _tables(self, escape: Callable[[str], str]) -> list[SimpleTable]:
+        head, body = (
+            [[escape(cell) for cell in row] for row in rows]
+            for rows in (self._head, self._body)
+        )
+        stub = max(len(row[0]) for row in self._body)
+        widths = [max(map(len, column)) for column in zip(*self._body, strict=True)][1:]
+        spare, extra = divmod(
+            max(WIDTH - stub - sum(widths) - len(widths), 0), len(widths)
+        )
+        plain = {"table_dec_below": None, "title_align": "c"}
+        return [
+            SimpleTable(
+                head,
+                title=escape(self._title),
+                txt_fmt={**plain, "data_aligns": "lrlr", "colwidths": [11, 30, 19, 15]},
+            ),
+            SimpleTable(
+                [row[1:] for row in body[1:]],
+                headers=body[0][1:],
+                stubs=[row[0] for row in body[1:]],
+                txt_fmt={
+                    "data_aligns": "r",
+                    "header_align": "r",
+                    "colwidths": [stub + extra] + [width + spare for width in widths],
+                },
+            ),
+        ]
+
+    def as_html(self) -> str:
+        """The summary as HTML."""
+        tables = [table.as_html() for table in self._tables(html.escape)]
+        notes = "".join(f"<li>{html.escape(note)}</li>\n" for note in self._notes)
+        return "\n".join([*tables, f"<ol>\n{notes}</ol>"])
+
+    def as_latex(self) -> str:
+        """The summary as LaTeX, which needs the booktabs package."""
+        tables = [
+            table.as_latex_tabular(center=False, replacements={})
+            for table in self._tables(lambda text: text.translate(_LATEX))
+        ]
+        notes = [f"\\item {note.translate(_LATEX)}" for note in self._notes]
+        title = f"\\textbf{{{self._title.translate(_LATEX)}}}"
+        centred = ["\\begin{center}", "\n\n".join([title, *tables]), "\\end{center}"]
+        return "\n".join([*centred, "\\begin{enumerate}", *notes, "\\end{enumerate}"])
+
+    def as_csv(self) -> str:
+        """The summary as CSV."""
+        rows = [[self._title], *self._head, *self._body, *([x] for x in self._notes)]
+        cells = pd.DataFrame([[_inert(cell.strip()) for cell in row] for row in rows])
+        return cells.to_csv(header=False, index=False, lineterminator="\n")
+
+
+def _inert(cell: str) -> str:
+    try:
+        float(cell)
+    except ValueError:
+        return spreadsheet_text(cell)
+    return cell
+
+
+def _head(result: Fit, interval: str, survival: float | None) -> list[list[str]]:
+    census, kind = result.model.census, "C" if result._estimate.conditional else "Q"
+    left = {
+        "Counts": census._name,
+        "Sample": census._sample,
+        **result.model._describe(),
+        "Method": result._estimate.title,
+        "Estimator": f"{kind}-consistent",
+    }
+    right = {"No. transitions": str(result.nobs)}
+    if result._is_likelihood:
+        for label, name in [
+            ("Log-likelihood", "llf"),
+            ("AIC", "aic"),
+            ("AICc", "aicc"),
+            ("BIC", "bic"),
+        ]:
+            right[label] = f"{getattr(result, name):.3f}"
+        right["Converged"] = str(result.mle_retvals["converged"])
+    else:
+        right["Covariance"] = result._estimate.cov_type
+    if survival is not None:
+        right["P(survived)"] = (
+            f"{survival:.3f}" if survival > 1e-3 else f"{survival:.1e}"
+        )
+    left["Intervals"] = interval
+    pairs = zip_longest(left.items(), right.items(), fillvalue=("", ""))
+    return [
+        [a and f"{a}:", _shorten(b, 30), c and f"   {c}:", d]
+        for (a, b), (c, d) in pairs
+    ]
+
+
+def _body(frame: pd.DataFrame, alpha: float) -> list[list[str]]:
+    letter = frame.columns[2]
+    header = ["", "coef", "std err", f"{letter} vs 1", f"P>|{letter}|"]
+    rows = [[*header, f"[{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}]", *frame.columns[6:]]]
+    for name, (coef, error, score, pvalue, low, high, *visits) in frame.iterrows():
+        tested = not math.isnan(score)
+        shown = f"{score:.3f}" if abs(score) < 1000 else f"{score:.2g}"
+        rows.append([
+            _shorten(str(name), 21 if visits else 16), number(coef), number(error),
+            shown if tested else "", f"{pvalue:.3f}" if tested else "",
+            number(low), number(high), *(f"{count:.0f}" for count in visits),
+        ])  # fmt: skip
+    return rows
+
+
+def summary(
+    result: Fit,
+    frame: pd.DataFrame,
+    alpha: float,
+    interval: str,
+    survival: float | None,
+    notes: list[str],
+) -> FitSummary:
+    """Lay out a result's summary frame and notes."""
+    if len(frame) > _MOST_ROWS:
+        notes = [
+            *notes,
+            f"Only the {_MOST_ROWS} best-visited of {len(frame):,} rows are shown; "
+            "summary_frame() has them all.",
+        ]
+        visits = frame.get("visits", pd.Series(0, frame.index))
+        frame = frame[frame.index.isin(visits.nlargest(_MOST_ROWS).index)]
+    title = f"{type(result.model).__name__} Results"
+    return FitSummary(
+        title, _head(result, interval, survival), _body(frame, alpha), notes
+    )
