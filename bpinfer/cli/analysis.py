@@ -1,0 +1,117 @@
+"""What ``bpinfer fit`` finds out about one census, as rows that a worker can return."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bpinfer.batch import Recipe, Row, attempted, described, reason, with_warnings
+from bpinfer.exceptions import NumericalError
+from bpinfer.results import explanations
+from bpinfer.results.results import Results
+
+FORECAST = (
+    "forecast_mean", "forecast_median", "forecast_lower", "forecast_upper",
+    "risk", "risk_lower", "risk_upper",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The fits and the extras that were asked for."""
+
+    recipe: Recipe
+    methods: tuple[str, ...]
+    intervals: str | None
+    horizon: int | None
+    threshold: int
+
+    def rows(self, counts: pd.Series) -> list[Row]:
+        """The rows of one population among several; a failure is a row too."""
+        return self.fits(counts, attempted)[0]
+
+    def fits(
+        self, counts: Any, guard: Any = with_warnings
+    ) -> tuple[list[Row], list[Results]]:
+        """A row and a result for each method; the plain one alone if need be."""
+        results: list[Results] = []
+        rows = [guard(partial(self._row, counts, self.methods[0], results))]
+        if len(self.methods) == 1 or rows[0]["error"]:
+            return rows, results
+        census = results[0].model.census
+        if why := _deaths(census):
+            rows[0]["notes"].insert(0, why)
+            return rows, results
+        rows.append(attempted(partial(self._row, census, self.methods[1], results)))
+        rows[1]["method"] = self.methods[1]
+        if not rows[1]["error"]:
+            rows[0]["notes"] = [
+                note.replace('fit(method="conditional")', "the corrected fit")
+                for note in rows[0]["notes"]
+            ]
+        return rows, results
+
+    def _row(self, counts: Any, method: str, results: list[Results]) -> Row:
+        result = self.recipe.fit(counts, method)
+        row = described(result) | {"method": method}
+        if self.intervals:
+            self._add_intervals(row, result)
+        if self.horizon:
+            self._add_forecast(row, result, self.horizon)
+        results.append(result)
+        return row
+
+    def _add_intervals(self, row: Row, result: Results) -> None:
+        limits = result.conf_int(method=self.intervals)
+        for name, low, high in limits.itertuples():
+            row["params"][name] |= {"_lower": float(low), "_upper": float(high)}
+        if self.intervals == "profile":
+            row["notes"] += explanations.limits(result, limits)
+
+    def _add_forecast(self, row: Row, result: Results, horizon: int) -> None:
+        try:
+            row["forecast"] = [
+                step
+                for each in result.model.census._populations
+                for step in self._outlook(result, horizon, each.name, row["notes"])
+            ]
+        except (NumericalError, MemoryError, ValueError) as error:
+            why = str(error) if isinstance(error, ValueError) else reason(error)
+            row["notes"].append(f"There is no forecast. {why.split(' Pass ')[0]}")
+
+    def _outlook(
+        self, result: Results, horizon: int, name: Hashable, notes: list[str]
+    ) -> list[Row]:
+        """A record for each coming step of one population."""
+        forecast = result.get_forecast(horizon, population=name)
+        sizes = forecast.summary_frame()[["mean", "median", "lower", "upper"]]
+        risks = result.extinction_risk(horizon, self.threshold, population=name)
+        table = pd.concat([sizes, risks[["risk", "lower", "upper"]]], axis=1)
+        notes += forecast.notes
+        return [
+            {
+                "population": str(name),
+                "forecast_time": time if isinstance(time, int) else str(time),
+                **dict(zip(FORECAST, values, strict=True)),
+            }
+            for time, *values in table.itertuples()
+        ]
+
+
+def _deaths(census: Any) -> str | None:
+    """Why there is nothing to correct for, if a population died out."""
+    dead = [each for each in census._populations if each.extinct]
+    if not dead:
+        return None
+    who = f"{len(dead)} of the {len(census._populations)} populations died out"
+    if len(census._populations) == 1:
+        when = census._timeline.label(dead[0].time(-1))
+        who = f"The population died out (the count at {when} is 0)"
+    return (
+        f"{who}, so only the plain fit is given: the correction is for a population "
+        "that was studied because it is alive."
+    )

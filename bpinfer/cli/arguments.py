@@ -1,0 +1,214 @@
+"""The flags and the help. Nothing here imports NumPy, so ``--help`` answers at once."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from bpinfer import __version__
+from bpinfer.data import datasets
+
+CURVES = ("ricker", "beverton-holt", "constant")
+LAWS = ("birth-death", "poisson", "geometric", "negative-binomial", "binary")
+METHODS = ("mle", "conditional", "size-biased", "moments", "autoregression")
+_FORMATS = ("text", "csv", "json")
+
+_EXAMPLES = """\
+examples:
+  bpinfer fit --dataset whooping_crane
+  bpinfer fit wolves.csv --horizon 20 --plot wolves.png
+  bpinfer simulate --r 1.2 --K 30 --initial 5 --steps 100 --seed 1
+
+'bpinfer COMMAND --help' has the flags of a command."""
+_FIT = """\
+Fit a branching process to the counts in a file. By default this prints the
+plain Ricker fit beside the one corrected for the population having survived."""
+_FIT_EXAMPLES = """\
+examples:
+  bpinfer fit --dataset simulated_ricker
+  bpinfer fit census.xlsx --count wolves --horizon 20 --threshold 5
+  bpinfer fit moths.csv --environment gamma --plot moths.png
+  bpinfer fit sites.csv --by site --zeros missing --jobs 2 --format csv
+  bpinfer fit sites.csv --by site --population north
+  bpinfer fit replicates.csv --pool"""
+_SIMULATE_EXAMPLES = """\
+examples:
+  bpinfer simulate --r 1.2 --K 30 --initial 5 --steps 100 --seed 1
+  bpinfer simulate --m 0.8 --initial 10 --steps 50 --condition survival
+  bpinfer simulate --r 1.5 --K 40 --initial 5 --steps 60 | bpinfer fit -"""
+_DATASETS_EXAMPLES = """\
+examples:
+  bpinfer datasets
+  bpinfer datasets whooping_crane > cranes.csv"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # With abbreviations, a new flag could break a script that uses an old one.
+        super().__init__(
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            **options,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See '{self.prog} --help'.")
+
+
+def _whole(least: int, most: float = math.inf) -> Callable[[str], int]:
+    span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
+
+    def read(text: str) -> int:
+        if not (text.isdecimal() and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(
+                f"must be a whole number {span}, not {text!r}"
+            )
+        return int(text)
+
+    return read
+
+
+def _jobs(text: str) -> int:
+    return -1 if text == "-1" else _whole(1)(text)
+
+
+def _step(text: str) -> int | str:
+    return _whole(1)(text) if text.lstrip("-").isdecimal() else text
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"must be a name and a number, as in r=1.5, not {text!r}"
+        ) from None
+
+
+def _choice(group: Any, flag: str, choices: Any, what: str, **options: Any) -> None:
+    """Add a flag whose choices are listed in its help, where they can be wrapped."""
+    text = what.format(", ".join(choices))
+    group.add_argument(flag, choices=choices, metavar="NAME", help=text, **options)
+
+
+def _add_input(group: Any) -> None:
+    add = group.add_argument
+    add("file", nargs="?", metavar="FILE", help="text or a workbook; - for stdin")
+    _choice(group, "--dataset", datasets.names(), "in place of a file: {}")
+    add("--time", metavar="COLUMN", help="the years or dates: a name, or a position")
+    add("--count", metavar="COLUMN", help="the counts; a,b for several populations")
+    add("--by", metavar="COLUMN", help="the names of the populations; a,b to join two")
+    add("--sheet", help="the sheet of a workbook: a name, or a position from 1")
+    add("--population", action="append", metavar="NAME",
+        help="fit only this population; may be repeated")  # fmt: skip
+    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    add("--dayfirst", action=argparse.BooleanOptionalAction,
+        help="whether 01/02/2024 is in February")  # fmt: skip
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1250")
+
+
+def _add_counts(group: Any) -> None:
+    add = group.add_argument
+    add("--zeros", choices=("extinct", "missing"), default="extinct",
+        help="a zero before a positive count is an error, or a gap")  # fmt: skip
+    add("--round", action="store_true", help="round fractional counts")
+    add("--step", type=_step,
+        help="one step: a number of years, or for dates a period like M")  # fmt: skip
+
+
+def _add_model(group: Any) -> None:
+    add = group.add_argument
+    _choice(
+        group, "--mean", (*CURVES, "free"), "{} (default: ricker)", default="ricker"
+    )
+    _choice(group, "--offspring", LAWS, "{} (default: birth-death)")
+    add("--environment", choices=("gamma",),
+        help="good and bad years, with Poisson offspring")  # fmt: skip
+    _choice(group, "--method", METHODS,
+            "{} (default: the first two; the others need --mean constant)")  # fmt: skip
+    add("--fixed", type=_assignment, action="append", metavar="NAME=VALUE",
+        help="hold a parameter; may be repeated")  # fmt: skip
+    add("--pool", action="store_true", help="share parameters among the populations")
+
+
+def _add_output(group: Any) -> None:
+    add = group.add_argument
+    add("--intervals", choices=("profile", "wald"),
+        help="at 95%% (default: profile, but none for several fits)")  # fmt: skip
+    add("--horizon", type=_whole(1, 100_000), metavar="STEPS",
+        help="add a forecast and the risk of extinction")  # fmt: skip
+    add("--threshold", type=_whole(0), metavar="SIZE",
+        help="give the risk of falling to this size (default: 0)")  # fmt: skip
+    add("--plot", metavar="FILE", help="draw the fit in a .png, .pdf or .svg file")
+    add("--format", choices=_FORMATS, default="text", help="default: text")
+    add("--jobs", type=_jobs, default=1, metavar="N",
+        help="processes, for several populations; -1 for all processors")  # fmt: skip
+
+
+def _add_process(group: Any) -> None:
+    add = group.add_argument
+    _choice(group, "--mean", CURVES, "{} (default: ricker, or constant with --m)")
+    _choice(group, "--offspring", LAWS, "{} (default: poisson)")
+    for flag, what in [
+        ("--r", "the mean offspring at small sizes"),
+        ("--K", "the carrying capacity"),
+        ("--m", "the mean offspring, if it is constant"),
+        ("--turnover", "the parameter of birth-death offspring"),
+        ("--dispersion", "the parameter of negative-binomial offspring"),
+        ("--env-var", "the variance of a gamma environment"),
+    ]:
+        add(flag, type=float, metavar="X", help=what)
+
+
+def _add_paths(group: Any) -> None:
+    add = group.add_argument
+    add("--initial", type=_whole(0, 10**12), required=True, metavar="SIZE",
+        help="the size of generation 0")  # fmt: skip
+    add(
+        "--steps", type=_whole(0), required=True, metavar="N", help="generations to add"
+    )
+    add("--repetitions", type=_whole(1), metavar="N", help="the number of paths")
+    add("--condition", choices=("survival", "q-process"),
+        help="draw paths that are alive at the end, or that never die")  # fmt: skip
+    add("--seed", type=_whole(0), metavar="N", help="for the same paths every time")
+    add("--format", choices=_FORMATS, default="csv", help="default: csv")
+    add("--jobs", type=_jobs, default=1, metavar="N", help="threads; -1 for all")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line. A mistake raises ValueError."""
+    top = _Parser(
+        prog="bpinfer",
+        description="Branching processes fitted to population counts, corrected for "
+        "survival.",
+        epilog=_EXAMPLES,
+    )
+    top.add_argument("--version", action="version", version=f"bpinfer {__version__}")
+    add = top.add_subparsers(dest="command", metavar="COMMAND").add_parser
+
+    fit = add("fit", help="fit the counts in a file", description=_FIT,
+              usage="bpinfer fit (FILE | --dataset NAME) [options]",
+              epilog=_FIT_EXAMPLES)  # fmt: skip
+    _add_input(fit.add_argument_group("input"))
+    _add_counts(fit.add_argument_group("counts"))
+    _add_model(fit.add_argument_group("model"))
+    _add_output(fit.add_argument_group("output"))
+
+    about = "draw paths of a process with known parameters"
+    simulate = add("simulate", help=about, description=f"{about.capitalize()}.",
+                   usage="bpinfer simulate (--r X --K X | --m X) --initial SIZE "
+                   "--steps N [options]", epilog=_SIMULATE_EXAMPLES)  # fmt: skip
+    _add_process(simulate.add_argument_group("process"))
+    _add_paths(simulate.add_argument_group("paths"))
+
+    about = "list the example series, or print one"
+    examples = add("datasets", help=about, description=f"{about.capitalize()}.",
+                   epilog=_DATASETS_EXAMPLES)  # fmt: skip
+    _choice(examples, "name", datasets.names(), "{}", nargs="?")
+    examples.add_argument(
+        "--format", choices=_FORMATS, help="default: text for the list, csv for counts"
+    )
+    return top

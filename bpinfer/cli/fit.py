@@ -1,0 +1,213 @@
+"""``bpinfer fit``: from the flags to the counts, the fits and the output."""
+
+from __future__ import annotations
+
+import difflib
+import io
+import signal
+import sys
+import threading
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import bpinfer as bp
+from bpinfer import _checks
+from bpinfer.batch import Recipe, Row, over_columns, own_counts, usual_names
+from bpinfer.cli import plot, records
+from bpinfer.cli.analysis import Analysis
+from bpinfer.cli.formats import write_lines
+from bpinfer.results.results import Results
+
+_FOR_READER = ("time", "count", "by", "sheet", "decimal", "dayfirst", "encoding")
+_LIKELIHOODS = ("mle", "conditional")
+
+
+def _source(file: str) -> Any:
+    if file != "-":
+        return file
+    return sys.stdin.buffer if isinstance(sys.stdin, io.TextIOWrapper) else sys.stdin
+
+
+def _name(column: Any, file: str) -> str:
+    """The name of a lone series: its column's, unless that says nothing."""
+    name = "count" if column is None else str(column)
+    return Path(file).stem if name.lower() == "count" and file != "-" else name
+
+
+def _read(args: Namespace) -> pd.DataFrame:
+    """The counts, with a column a population."""
+    given = {x: value for x in _FOR_READER if (value := vars(args)[x]) is not None}
+    if (args.file is None) == (args.dataset is None):
+        raise ValueError(
+            "Give either a file or --dataset, as in 'bpinfer fit counts.csv' or "
+            "'bpinfer fit --dataset whooping_crane'."
+        )
+    if args.dataset and given:
+        raise ValueError(f"--{next(iter(given))} goes with a file, not with --dataset.")
+    if args.dataset:
+        counts = bp.datasets.load(args.dataset)
+    else:
+        counts = bp.read_counts(_source(args.file), **given)
+    if isinstance(counts, pd.Series):
+        counts = counts.to_frame(_name(counts.name, args.file))
+    return counts[_chosen(counts, args.population)] if args.population else counts
+
+
+def _chosen(counts: pd.DataFrame, wanted: list[str]) -> list[str]:
+    names = list(counts.columns)
+    for name in wanted:
+        if name not in names:
+            near = difflib.get_close_matches(name, names, 8, cutoff=0)
+            raise ValueError(
+                f"There is no population {name!r}. The closest of the {len(names):,} "
+                f"names: {', '.join(map(repr, near))}."
+            )
+    return list(dict.fromkeys(wanted))
+
+
+def _check_flags(args: Namespace) -> None:
+    if args.threshold is not None and not args.horizon:
+        raise ValueError("--threshold goes with --horizon.")
+    if args.method not in (None, *_LIKELIHOODS) and args.mean != "constant":
+        raise ValueError(f"--method {args.method} goes with --mean constant.")
+    if args.mean == "free":
+        for name in ("environment", "fixed", "horizon"):
+            if vars(args)[name]:
+                raise ValueError(f"--{name} needs a mean curve, not --mean free.")
+        if args.method == "conditional":
+            raise ValueError("--method conditional needs a curve, not --mean free.")
+        if args.offspring in ("birth-death", "negative-binomial"):
+            raise ValueError(
+                f"--mean free cannot estimate the parameter of {args.offspring}. Leave "
+                "out --offspring, or use poisson, geometric or binary."
+            )
+
+
+def _recipe(args: Namespace, is_likelihood: bool) -> Recipe:
+    offspring = args.offspring
+    if is_likelihood and not (offspring or args.environment):
+        offspring = "birth-death"
+    models = {"constant": bp.GaltonWatson, "free": bp.PSDBP}
+    options = {
+        "zeros": args.zeros,
+        "rounding": args.round,
+        "step": args.step,
+        "mean": None if args.mean in models else args.mean,
+        "offspring": offspring,
+        "environment": args.environment,
+        "fixed": args.fixed and dict(args.fixed),
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    return Recipe.of(models.get(args.mean, bp.ParametricPSDBP), given)
+
+
+def _analysis(args: Namespace, alone: bool) -> Analysis:
+    methods = ("mle",) if args.mean == "free" else _LIKELIHOODS
+    methods = (args.method,) if args.method else methods
+    is_likelihood = args.mean != "free" and methods[0] in _LIKELIHOODS
+    if not is_likelihood and args.intervals == "profile":
+        raise ValueError("A closed form has no profile. Use --intervals wald.")
+    if not is_likelihood and args.horizon and not args.offspring:
+        raise ValueError("--horizon needs a law here, such as --offspring poisson.")
+    usual = "profile" if is_likelihood else "wald"
+    return Analysis(
+        _recipe(args, is_likelihood),
+        methods,
+        args.intervals or (usual if alone else None),
+        args.horizon,
+        args.threshold or 0,
+    )
+
+
+def _check_step(step: int | str | None, index: pd.Index) -> None:
+    if step is None:
+        return
+    if not isinstance(index, pd.DatetimeIndex):
+        if isinstance(step, str):
+            raise ValueError(f"--step must be a whole number here, not {step!r}.")
+        return
+    try:
+        pd.PeriodDtype(step)
+    except (TypeError, ValueError, AttributeError):
+        raise ValueError(
+            "With dates, --step must be a period such as M, 3M, W, Y or Y-JUN, not "
+            f"{step!r}."
+        ) from None
+
+
+def _start_workers(jobs: int) -> None:
+    """Start joblib's workers deaf to Ctrl-C, or each would print a traceback."""
+    if jobs == 1 or threading.current_thread() is not threading.main_thread():
+        return
+    from joblib import Parallel, delayed
+
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        started = Parallel(jobs, return_as="generator")([delayed(int)()])
+    finally:
+        signal.signal(signal.SIGINT, before)
+    list(started)
+
+
+def _write(args: Namespace, plan: Analysis, rows: list[Row], like: Any) -> None:
+    if args.format == "csv":
+        records.as_csv(rows, usual_names(like), plan)
+    else:
+        records.as_json(rows, usual_names(like), plan)
+
+
+def _fit_together(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
+    """One population, or several that share parameters."""
+    pooled = frame.shape[1] > 1
+    rows, results = plan.fits(frame if pooled else own_counts(frame.iloc[:, 0]))
+    name = "pooled" if pooled else str(frame.columns[0])
+    rows = [row | {"population": name} for row in rows]
+    if args.plot:
+        plot.save(args.plot, results, rows, plan)
+    if args.format == "text":
+        from bpinfer.cli import report
+
+        write_lines(report.of_one(results, rows, plan))
+    else:
+        _write(args, plan, rows, results[0])
+
+
+def _fit_apart(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
+    trial: Results | None = plan.recipe.trial(frame, plan.methods[0])
+    jobs = min(_checks.workers(args.jobs), frame.shape[1])
+    _start_workers(jobs)
+    rows = [
+        {"population": str(name), "method": plan.methods[0]} | row
+        for name, found in zip(frame, over_columns(plan.rows, frame, jobs), strict=True)
+        for row in found
+    ]
+    if args.format == "text":
+        from bpinfer.cli import overview
+
+        write_lines(overview.of_many(rows, trial, plan))
+    else:
+        _write(args, plan, rows, trial)
+    if all(row["error"] for row in rows):
+        raise bp.DataError(
+            f"None of the {frame.shape[1]:,} populations could be fitted. For "
+            f"{rows[0]['population']!r}: {rows[0]['error']}"
+        )
+
+
+def run(args: Namespace) -> None:
+    """Fit the populations, together or one by one, and write the results."""
+    _check_flags(args)
+    if args.plot:
+        plot.check(args.plot)
+    frame = _read(args)
+    _check_step(args.step, frame.index)
+    alone = args.pool or frame.shape[1] == 1
+    if args.plot and not alone:
+        raise ValueError(
+            f"--plot draws one fit, and there are {frame.shape[1]:,} populations. "
+            "Choose one with --population, or fit them together with --pool."
+        )
+    (_fit_together if alone else _fit_apart)(args, _analysis(args, alone), frame)

@@ -1,0 +1,44 @@
+"""``--plot``: a column of panels for each fit, drawn without a display."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from bpinfer.batch import Row, recorded
+from bpinfer.cli.analysis import Analysis
+from bpinfer.results.results import Results
+
+_ENDINGS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+
+
+def check(file: str) -> None:
+    """Refuse a path that cannot take a picture, before the fitting starts."""
+    path = Path(file)
+    if path.suffix.lower() not in _ENDINGS:
+        raise ValueError(
+            f"--plot must end in one of {', '.join(_ENDINGS)}, and {file!r} does not."
+        )
+    if not path.parent.is_dir():
+        raise ValueError(f"--plot: there is no folder {str(path.parent)!r}.")
+
+
+def save(file: str, results: list[Results], rows: list[Row], plan: Analysis) -> None:
+    """Draw each fit and, for one population, its forecast and risk below."""
+    # A bare Figure picks its backend by the file's ending, and opens no window.
+    from matplotlib.figure import Figure
+
+    single = len(results[0].model.census._populations) == 1
+    ahead = single and all("forecast" in row for row in rows[: len(results)])
+    down, across = 3 if ahead else 1, len(results)
+    figure = Figure(figsize=(6 * across, 4 * down), layout="constrained")
+    panels = figure.subplots(down, across, squeeze=False, sharey="row")
+    with recorded():  # the same warnings are among the notes already
+        for result, column in zip(results, panels.T, strict=True):
+            result.plot(column[0])
+            if across > 1:
+                kind = "Corrected for survival" if result.method != "mle" else "Plain"
+                column[0].set_title(kind)
+            if ahead and plan.horizon:
+                result.plot_forecast(plan.horizon, column[1])
+                result.plot_extinction_risk(plan.horizon, plan.threshold, column[2])
+        figure.savefig(file, dpi=150)
