@@ -10,9 +10,14 @@ from setuptools import Extension, setup
 # `make sanitize` sets this to check every index and every access to memory.
 SANITIZE = os.environ.get("BPINFER_SANITIZE") == "1"
 KERNELS = Path("bpinfer", "_ext")
+BUILD = "build/sanitize" if SANITIZE else "build/cython"
+SHARED = "bpinfer._ext._cyutility"
 POSIX = os.name == "posix"
 
-compile_args = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno"] if POSIX else []
+compile_args = ["-O3", "-g0"] if POSIX else []
+if POSIX:
+    # These let loops vectorise, and change no result.
+    compile_args += ["-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
 link_args = []
 if SANITIZE:
     compile_args += ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
@@ -32,11 +37,14 @@ extensions = [
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
+# One copy of Cython's memoryview code serves all kernels, and halves the build.
+extensions.append(Extension(SHARED, [f"{BUILD}/_cyutility.c"], extra_compile_args=["-g0"]))
 
 setup(
     ext_modules=cythonize(
         extensions,
-        build_dir="build/sanitize" if SANITIZE else "build/cython",
+        build_dir=BUILD,
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": SANITIZE,

@@ -3,5 +3,5 @@ from bpinfer._ext.dynamics cimport Step
 
 cdef double log_pmf(const Step* step, double count) noexcept nogil
 cdef void fill_pmf(
-    const Step* step, const double* counts, Py_ssize_t length, double cut, double* out
+    const Step* step, const double* counts, Py_ssize_t length, double depth, double* out
 ) noexcept nogil

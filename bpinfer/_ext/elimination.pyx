@@ -4,13 +4,14 @@ Each pivot is the sum of the ways to leave a state, so every result keeps its
 relative accuracy however small it is.
 """
 
-from libc.stdint cimport int64_t
-
 import numpy as np
 
-
-cdef extern from "vector.h" nogil:
-    void add_scaled(int64_t length, double scale, const double* x, double* out)
+from bpinfer._ext.products cimport (
+    add_scaled,
+    dot,
+    flush_subnormals,
+    restore_subnormals,
+)
 
 
 def factor(double[:, ::1] matrix, double[::1] exits):
@@ -22,6 +23,7 @@ def factor(double[:, ::1] matrix, double[::1] exits):
     result = np.empty(count)
     cdef double[::1] pivots = result
     cdef double pivot, share
+    cdef unsigned mode = flush_subnormals()
     with nogil:
         for k in range(count):
             low, high = k + 1, count
@@ -40,29 +42,28 @@ def factor(double[:, ::1] matrix, double[::1] exits):
                     exits[i] += share * exits[k]
                     if low < high:
                         add_scaled(high - low, share, &matrix[k, low], &matrix[i, low])
+    restore_subnormals(mode)
     return result
 
 
 def solve_right(const double[:, ::1] factors, const double[::1] pivots, double[::1] x):
     """Overwrite x by (I - Q)^-1 x times the last pivot, which cannot overflow."""
-    cdef Py_ssize_t count = x.shape[0], i, k
-    cdef double total
+    cdef Py_ssize_t count = x.shape[0], i
+    cdef unsigned mode = flush_subnormals()
     with nogil:
         for i in range(count):
-            total = x[i]
-            for k in range(i):
-                total += factors[i, k] * x[k]
-            x[i] = total
+            x[i] += dot(i, &factors[i, 0], &x[0])
         for i in range(count - 2, -1, -1):
-            total = x[i] * pivots[count - 1]
-            for k in range(i + 1, count):
-                total += factors[i, k] * x[k]
-            x[i] = total / pivots[i]
+            x[i] *= pivots[count - 1]
+            x[i] += dot(count - i - 1, &factors[i, i + 1], &x[i + 1])
+            x[i] /= pivots[i]
+    restore_subnormals(mode)
 
 
 def solve_left(const double[:, ::1] factors, const double[::1] pivots, double[::1] x):
     """Overwrite x by x (I - Q)^-1 times the last pivot."""
     cdef Py_ssize_t count = x.shape[0], k
+    cdef unsigned mode = flush_subnormals()
     with nogil:
         for k in range(count - 1):
             x[k] /= pivots[k]
@@ -70,3 +71,4 @@ def solve_left(const double[:, ::1] factors, const double[::1] pivots, double[::
             x[k] *= pivots[count - 1]
         for k in range(count - 1, 0, -1):
             add_scaled(k, x[k], &factors[k, 0], &x[0])
+    restore_subnormals(mode)

@@ -19,7 +19,7 @@ from bpinfer._ext.sampling cimport (
 )
 
 
-cdef extern from "vector.h" nogil:
+cdef extern from "random_bits.h" nogil:
     void fill_bits(uint64_t* states, int64_t rounds, uint64_t* out)
 
 cdef enum:

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from bpinfer._ext.dynamics cimport Step
+from bpinfer._ext.dynamics cimport Dynamics, Step
 
 
 cdef class Rows:
@@ -19,6 +19,8 @@ cdef class Rows:
 cdef Py_ssize_t first_at_least(
     const double* nodes, Py_ssize_t width, double value
 ) noexcept nogil
+cdef Step* describe_all(Dynamics dynamics, const double[::1] sizes) except NULL
+cdef (double, double) bulk(const Step* step, double depth) noexcept nogil
 cdef void find_band(
     const Step* step, const double* nodes, Py_ssize_t width, double depth,
     int64_t* first, int64_t* length,

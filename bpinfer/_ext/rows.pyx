@@ -1,23 +1,20 @@
 """Banded rows of the transition operator, and their products with vectors."""
 
-from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, exp, expm1, fabs, log, sqrt
+from libc.math cimport exp, expm1, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from bpinfer._ext.density cimport fill_pmf, log_pmf
+from bpinfer._ext.density cimport fill_pmf
 from bpinfer._ext.dynamics cimport Dynamics, Step
-
-
-cdef extern from "vector.h" nogil:
-    void band_times_vector(
-        int64_t rows, const int64_t* first, const int64_t* length,
-        const int64_t* offset, const double* values, const double* x, double* out,
-    )
-    void add_scaled(int64_t length, double scale, const double* x, double* out)
+from bpinfer._ext.products cimport (
+    add_scaled,
+    dot,
+    flush_subnormals,
+    restore_subnormals,
+)
 
 cdef int64_t MOST_ENTRIES = 80_000_000
 
@@ -35,14 +32,21 @@ cdef Py_ssize_t first_at_least(
     return low
 
 
+cdef (double, double) bulk(const Step* step, double depth) noexcept nogil:
+    """Bracket all but exp(-depth) of a row, by Bernstein's inequality."""
+    cdef double spread = sqrt(2 * depth * step.variance)
+    return (
+        step.mean - spread - depth * step.stride / 3,
+        step.mean + spread + depth * step.tail,
+    )
+
+
 cdef void find_band(
     const Step* step, const double* nodes, Py_ssize_t width, double depth,
     int64_t* first, int64_t* length,
 ) noexcept nogil:
-    """Bracket all but exp(-depth) of a row, by Bernstein's inequality."""
-    cdef double spread = sqrt(2 * depth * step.variance)
-    cdef double low = step.mean - spread - depth * step.stride / 3
-    cdef double high = step.mean + spread + depth * step.tail
+    cdef double low, high
+    low, high = bulk(step, depth)
     first[0] = min(first_at_least(nodes, width, low), width - 1)
     length[0] = max(first_at_least(nodes, width, high) - first[0], 1)
 
@@ -54,7 +58,7 @@ cdef void fill_row(
     """Fill a band with masses that add up to the chance of being alive."""
     cdef double alive = -expm1(step.log_extinct), total = 0
     cdef Py_ssize_t j, used = length[0]
-    fill_pmf(step, nodes + first[0], used, exp(-depth), out)
+    fill_pmf(step, nodes + first[0], used, depth, out)
     for j in range(used):
         out[j] *= weights[first[0] + j]
         total += out[j]
@@ -101,11 +105,14 @@ cdef class Rows:
         return 0
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
-        band_times_vector(
-            self.height, self.first, self.length, self.offset, self.values, x, out
-        )
+        cdef unsigned mode = flush_subnormals()
+        cdef Py_ssize_t i
+        for i in range(self.height):
+            out[i] = dot(self.length[i], self.values + self.offset[i], x + self.first[i])
+        restore_subnormals(mode)
 
     cdef void carry(self, const double* mass, double* out) noexcept nogil:
+        cdef unsigned mode = flush_subnormals()
         cdef Py_ssize_t i
         memset(out, 0, self.width * sizeof(double))
         for i in range(self.height):
@@ -114,6 +121,7 @@ cdef class Rows:
                     self.length[i], mass[i], self.values + self.offset[i],
                     out + self.first[i],
                 )
+        restore_subnormals(mode)
 
     @property
     def extinction(self):
@@ -149,38 +157,21 @@ cdef class Rows:
                 )
         return result
 
-    def power(self, double[::1] x, int64_t steps):
-        """Replace ``x`` by its product with a power of the matrix, rescaled.
 
-        Returns the log of the scale. Once the direction has settled to rounding,
-        the remaining steps only add to that.
-        """
-        cdef double[::1] image = np.empty(self.width)
-        cdef double log_scale = 0, peak, inverse
-        cdef bint settled = False
-        cdef Py_ssize_t j
+cdef Step* describe_all(Dynamics dynamics, const double[::1] sizes) except NULL:
+    """The step from each size, in memory that the caller frees."""
+    cdef Py_ssize_t i
+    cdef Step* steps = <Step*>malloc((sizes.shape[0] + 1) * sizeof(Step))
+    if steps == NULL:
+        raise MemoryError
+    try:
         with nogil:
-            while steps > 0:
-                self.multiply(&x[0], &image[0])
-                steps -= 1
-                peak = 0
-                for j in range(self.width):
-                    peak = max(peak, image[j])
-                if peak < 1e-305:
-                    log_scale = -INFINITY
-                    break
-                settled, inverse = True, 1 / peak
-                for j in range(self.width):
-                    image[j] *= inverse
-                    settled &= fabs(image[j] - x[j]) <= 1e-14 * image[j] + 1e-300
-                    x[j] = image[j]
-                log_scale += log(peak) * (1 + settled * steps)
-                if settled:
-                    break
-                if steps % 256 == 255:
-                    with gil:
-                        PyErr_CheckSignals()
-        return log_scale
+            for i in range(sizes.shape[0]):
+                dynamics.require(sizes[i], &steps[i])
+    except BaseException:
+        free(steps)
+        raise
+    return steps
 
 
 def make_rows(
@@ -194,14 +185,12 @@ def make_rows(
     """
     cdef Rows rows = Rows(sizes.shape[0], nodes.shape[0])
     cdef bint plain = weights is None
+    cdef unsigned mode
     cdef Py_ssize_t i
-    cdef Step* steps = <Step*>malloc((rows.height + 1) * sizeof(Step))
-    if steps == NULL:
-        raise MemoryError
+    cdef Step* steps = describe_all(dynamics, sizes)
     try:
         with nogil:
             for i in range(rows.height):
-                dynamics.require(sizes[i], &steps[i])
                 rows.extinct[i] = exp(steps[i].log_extinct)
                 find_band(
                     &steps[i], &nodes[0], rows.width, depth,
@@ -209,10 +198,11 @@ def make_rows(
                 )
         rows.reserve()
         with nogil:
+            mode = flush_subnormals()
             for i in range(rows.height):
                 if plain:
                     fill_pmf(
-                        &steps[i], &nodes[rows.first[i]], rows.length[i], exp(-depth),
+                        &steps[i], &nodes[rows.first[i]], rows.length[i], depth,
                         rows.values + rows.offset[i],
                     )
                 else:
@@ -220,6 +210,7 @@ def make_rows(
                         &steps[i], &nodes[0], &weights[0], rows.width, depth,
                         &rows.first[i], &rows.length[i], rows.values + rows.offset[i],
                     )
+            restore_subnormals(mode)
     finally:
         free(steps)
     return rows
@@ -240,41 +231,3 @@ def rows_from_bands(bands, firsts, extinction, Py_ssize_t width):
             band = bands[i]
             memcpy(rows.values + rows.offset[i], &band[0], rows.length[i] * 8)
     return rows
-
-
-def bridge(
-    Dynamics dynamics, Rows starts, Rows square, const double[::1] nodes,
-    const int64_t[::1] spans, const double[::1] ends,
-):
-    """The chance that row i of ``starts`` is ``ends[i]`` after ``spans[i]`` >= 2 steps.
-
-    ``square`` is not used where every span is 2.
-    """
-    cdef Py_ssize_t width = nodes.shape[0], i, j
-    result = np.zeros(starts.height)
-    cdef double[::1] out = result
-    cdef double[:, ::1] work = np.empty((2, width))
-    cdef double* mass = &work[0, 0]
-    cdef double* spare = &work[1, 0]
-    cdef int64_t _step
-    cdef Step step
-    with nogil:
-        for i in range(starts.height):
-            memset(mass, 0, width * sizeof(double))
-            add_scaled(
-                starts.length[i], 1, starts.values + starts.offset[i],
-                mass + starts.first[i],
-            )
-            if ends[i] == 0:
-                out[i] = starts.extinct[i]
-            for _step in range(spans[i] - 2):
-                if ends[i] == 0:
-                    for j in range(width):
-                        out[i] += mass[j] * square.extinct[j]
-                square.carry(mass, spare)
-                mass, spare = spare, mass
-            for j in range(width):
-                if mass[j] > 1e-19:
-                    dynamics.require(nodes[j], &step)
-                    out[i] += mass[j] * exp(log_pmf(&step, ends[i]))
-    return result

@@ -5,7 +5,7 @@ from numpy.random.c_distributions cimport binomial_t
 from bpinfer._ext.dynamics cimport Step
 
 
-cdef extern from "vector.h" nogil:
+cdef extern from "random_bits.h" nogil:
     enum: LANES
     uint64_t next_bits(uint64_t* state, int apart)
 

@@ -74,7 +74,10 @@ class Fitter:
         if conditional:
             self.census._require_alive("conditional")
         point = self.space.point(self.space.named(params, "params", complete=True))
-        value, _, change = self.likelihood.checked(*kernel(point), conditional, 1e-6)
+        first = self.likelihood.evaluate(*kernel(point), conditional, level=1)
+        value, _, change = self.likelihood.checked(
+            *kernel(point), conditional, 1e-6, first
+        )
         if not change <= 1e-3:
             warnings.warn(fit_notes.accuracy(change), ConvergenceWarning, stacklevel=3)
         return value

@@ -11,7 +11,7 @@ import numpy as np
 from bpinfer._checks import Floats
 from bpinfer._ext.density import sum_log_pmf
 from bpinfer._ext.dynamics import Dynamics
-from bpinfer._ext.rows import bridge
+from bpinfer._ext.powers import bridge
 from bpinfer.data.census import Census
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.models.bridging import Corridor, find_corridor, log_bridge
@@ -23,7 +23,9 @@ _LONGEST_GAP = 2000
 _EXACT_UP_TO = 48
 _MOST_NODES = 6000
 # Below this, a bridge may lean on what the shared operator's rows leave out.
-_FAINT = 1e-8
+_FAINT = 1e-9
+# The most that a search expects conditioning to add to the log-likelihood of a step.
+_LUCKIEST_STEP = 25.0
 
 
 @dataclass
@@ -60,7 +62,8 @@ class Likelihood:
         self.census = census
         self.pairs = _distinct(steps.size[single], steps.count[single])
         self.gaps = steps[~single]
-        self.starts = _distinct(*census._starts)
+        self.starts = _distinct(*census._starts[::-1])
+        self._greatest_credit = _LUCKIEST_STEP * float(steps.span.sum())
         self.longest_gap = int(steps.span.max())
         if self.longest_gap > _LONGEST_GAP:
             at = steps.span.argmax()
@@ -83,8 +86,8 @@ class Likelihood:
         if self.longest_gap > 1:
             low, high = self._gap_range(dynamics, level)
         if conditional:
-            firsts, spans, _ = self.starts
-            top = survival_top(dynamics, firsts[0], firsts[-1], int(spans.max()), level)
+            spans, firsts, _ = self.starts
+            top = survival_top(dynamics, min(firsts), max(firsts), int(spans[-1]), level)
             if top is not None:
                 plan.survival_in_doubt, low, high = True, 1, max(high, top)
         if high:
@@ -107,16 +110,19 @@ class Likelihood:
             for i in map(int, faint)
         }
 
-    def _gap_terms(self, operator: Operator, plan: Plan, fresh: bool) -> float:
-        gaps, dynamics, nodes = self.gaps, operator.dynamics, operator.grid.nodes
+    def _gap_terms(self, operator: Operator, plan: Plan, bar: float | None) -> float:
+        """Sum the bridges. With a bar, the plan is new and its corridors are found."""
+        gaps, dynamics, grid = self.gaps, operator.dynamics, operator.grid
         square = operator.square if self.longest_gap > 2 else None
-        chances = bridge(
-            dynamics, operator.rows(gaps.size), square, nodes, gaps.span, gaps.count
+        chances, alive = bridge(
+            dynamics, operator.rows(gaps.size), square, grid.nodes, gaps.span, gaps.count
         )
-        if fresh:
-            widths = np.interp(gaps.count, nodes, operator.grid.weights)
-            faint = np.flatnonzero(chances * widths < _FAINT)
-            if len(faint):
+        if bar is not None:
+            widths = np.interp(gaps.count, grid.nodes, grid.weights)
+            trusted = np.maximum(_FAINT * alive / widths, 1e-280)
+            if len(faint := np.flatnonzero(chances < trusted)):
+                if np.log(np.maximum(chances, trusted)).sum() < bar:
+                    return -math.inf
                 plan.corridors = self._corridors(dynamics, faint, plan.level)
         total = 0.0
         for i, chance in enumerate(chances.tolist()):
@@ -134,21 +140,25 @@ class Likelihood:
         conditional: bool,
         plan: Plan | None = None,
         level: int = 0,
+        bar: float = -math.inf,
     ) -> tuple[float, Plan]:
-        """The log-likelihood, and the plan it used: a fresh one unless given."""
+        """The log-likelihood, and the plan it used: a fresh one unless given.
+
+        A value that is sure to be below ``bar`` may be given as -inf.
+        """
         total = sum_log_pmf(dynamics, *self.pairs)
-        if not total > -math.inf:
+        if not total + conditional * self._greatest_credit > bar:
             return -math.inf, plan or Plan(level)
         fresh = plan is None
         plan = plan or self._plan(dynamics, conditional, level)
         if plan.grid is None:
             return total, plan
         operator = Operator(law, dynamics, plan.grid, depth=40 * 1.5**plan.level)
-        if self.longest_gap > 1:
-            total += self._gap_terms(operator, plan, fresh)
         if plan.survival_in_doubt:
-            firsts, spans, repeats = self.starts
-            total -= float(repeats @ operator.log_survival(firsts, spans))
+            spans, firsts, repeats = self.starts
+            total -= float(repeats.dot(operator.log_survival(firsts, spans)))
+        if self.longest_gap > 1 and math.isfinite(total):
+            total += self._gap_terms(operator, plan, bar - total if fresh else None)
         return (total if math.isfinite(total) else -math.inf), plan
 
     def checked(
@@ -157,12 +167,12 @@ class Likelihood:
         dynamics: Dynamics,
         conditional: bool,
         tolerance: float,
-        coarse: tuple[float, Plan] | None = None,
+        coarse: tuple[float, Plan],
     ) -> tuple[float, Plan, float]:
         """Refine until the value settles; also return its last change, NaN if none."""
-        value, plan = coarse or self.evaluate(law, dynamics, conditional)
+        value, plan = coarse
         change = math.nan
-        for level in range(plan.level + 1, LEVELS + 1):
+        for level in range(max(plan.level, 0) + 1, LEVELS + 1):
             try:
                 finer, finer_plan = self.evaluate(
                     law, dynamics, conditional, None, level

@@ -69,7 +69,7 @@ def cover(
     low = stride if low < 50 * stride else low - low % stride
     high = max(high, low + 20 * stride)
     count = (high - low) / stride
-    if count <= exact_up_to * 4**level or dynamics.law == Law.TABLE:
+    if count <= exact_up_to * 4.0**level or dynamics.law == Law.TABLE:
         if count > most:
             raise too_wide(low, high)
         return lattice(low, high, stride)

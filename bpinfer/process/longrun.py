@@ -15,6 +15,7 @@ from bpinfer.exceptions import BPInferWarning, NumericalError
 from bpinfer.process.grid import cover, refined, span
 from bpinfer.process.operator import Operator
 from bpinfer.process.spectrum import MOST_STATES, Resolvent, Spectrum, leading_spectrum
+from bpinfer.process.tabulated import Tabulated
 
 if TYPE_CHECKING:
     from bpinfer.process.process import Process
@@ -74,7 +75,7 @@ def require_q_process(process: Process) -> None:
 
 
 def _operator(process: Process, top: float, level: int) -> Operator:
-    grid = cover(process._dynamics(), 1, top, level, most=MOST_STATES)
+    grid = cover(process._dynamics(), 1, top, level, exact_up_to=100, most=MOST_STATES)
     return process._operator(grid)
 
 
@@ -116,6 +117,9 @@ def long_run(process: Process, needed: float = 1) -> tuple[LongRun, float]:
         return np.r_[spectrum.rho, spectrum.extinction_rate, strengths], run
 
     floors = list(_FLOORS)
+    if isinstance(process.offspring, Tabulated):
+        # Its grid is every integer, and _solve has already checked the top.
+        return compute(0)[1], 0.0
     return refined(compute, "The Q-process", rtol=1e-7)[1:]
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from bpinfer._checks import Floats
 from bpinfer._ext.dynamics import Dynamics
+from bpinfer._ext.powers import log_survival
 from bpinfer._ext.rows import Rows, make_rows
 from bpinfer.process.grid import FULL_DEPTH, Grid, lattice
 from bpinfer.process.laws import OffspringLaw
@@ -71,17 +71,5 @@ class Operator:
         return chances
 
     def log_survival(self, sizes: Floats, spans: Floats) -> Floats:
-        """log P(alive after ``spans[i]`` >= 1 steps from ``sizes[i]``)."""
-        starts = self.rows(sizes)
-        result = np.empty(len(sizes))
-        alive, done, log_scale = np.ones(len(self.grid.nodes)), 1, 0.0
-        for steps in sorted(set(map(int, spans))):
-            if steps > done:
-                log_scale += self.square.power(alive, steps - done)
-            done = steps
-            chances = starts.expect(alive)
-            for i in np.flatnonzero(spans == steps):
-                result[i] = (
-                    log_scale + math.log(chances[i]) if chances[i] else -math.inf
-                )
-        return np.minimum(result, 0)
+        """log P(alive after ``spans[i]`` >= 1 steps from ``sizes[i]``); spans rise."""
+        return log_survival(self.rows(sizes), self.square, spans)

@@ -54,6 +54,8 @@ def on_operator(
 ) -> tuple[Floats, Operator | None]:
     """Log survival chances, and the checked operator: None if survival is certain."""
 
+    order = steps.argsort()
+
     def compute(level: int) -> tuple[Floats, Operator | None]:
         dynamics = process._dynamics()
         top = survival_top(
@@ -62,7 +64,8 @@ def on_operator(
         if top is None:
             return np.zeros(len(steps)), None
         operator = process._operator(cover(dynamics, 1, top, level))
-        return operator.log_survival(initial, steps), operator
+        found = operator.log_survival(initial[order], steps[order])
+        return found[order.argsort()], operator
 
     return refined(compute, "The chance of survival", rtol=1e-9, atol=1e-8)[:2]
 
