@@ -1,0 +1,45 @@
+"""Draw the manual's pictures: python examples/manual_figures.py [FOLDER]."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import bpinfer as bp
+
+IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
+
+
+def figures() -> Iterator[tuple[str, Figure]]:
+    """Each picture, with the name of its file."""
+    cranes = bp.datasets.load("whooping_crane").rename("Whooping cranes")
+    result = bp.ParametricPSDBP(cranes).fit(method="conditional")
+    forecast = result.get_forecast(15)
+    _, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4), layout="constrained")
+    result.plot(left)
+    yield "readme", forecast.plot(right)
+    yield "fit", result.plot()
+    yield "forecast", forecast.plot()
+    yield "risk", result.plot_extinction_risk(50, threshold=100)
+    yield "profile", result.plot_profile("K")
+    yield "diagnostics", result.plot_diagnostics()
+    yield "q_process", bp.Process(bp.Ricker(r=1.2, K=30), "binary").q_process().plot()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Draw the manual's pictures.")
+    parser.add_argument("folder", type=Path, nargs="?", default=IMAGES)
+    folder = parser.parse_args().folder
+    folder.mkdir(parents=True, exist_ok=True)
+    pyplot.switch_backend("agg")
+    for name, figure in figures():
+        figure.savefig(folder / f"{name}.png", dpi=100)
+        pyplot.close(figure)
+
+
+if __name__ == "__main__":
+    main()
