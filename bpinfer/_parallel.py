@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache
 from typing import Any
 
 _SUSPECTS = 64  # items run alone after a worker dies, to find the one that killed it
@@ -21,57 +22,36 @@ def _progress(items: Iterable[Any], total: int, label: str) -> Iterable[Any]:
     return tqdm(items, desc=label, total=total, delay=1, leave=False)
 
 
-@lru_cache(maxsize=1)
-def _thread_pools(modules_loaded: int) -> Any:
-    """The search is slow, so it is repeated only if an import may have added a BLAS."""
+@cache
+def _thread_pools() -> Any:
+    import scipy.special  # noqa: F401  (SciPy has its own BLAS, found only if loaded)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
-class _OneThread:
-    """Holds BLAS to one thread for as long as any item is running.
-
-    joblib limits its own workers, but not those of a Dask cluster. The limit is
-    process-wide and those workers are threads, so the last one out restores it.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._running = threading.Lock(), 0
-        self._limits: dict[Any, Any] = {}
-
-    def __enter__(self) -> None:
-        with self._lock:
-            pools = _thread_pools(len(sys.modules))
-            if pools not in self._limits:
-                self._limits[pools] = pools.limit(limits=1)
-            self._running += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._running -= 1
-            while self._limits and not self._running:
-                self._limits.popitem()[1].restore_original_limits()
-
-
-_ONE_THREAD = _OneThread()
-
-
-def _on_one_thread(function: Callable[[Any], Any], item: Any) -> Any:
-    with _ONE_THREAD:
-        return function(item)
+def _on_one_thread(function: Callable[[Any], Any], item: Any, caller: int) -> Any:
+    # joblib limits BLAS in its own workers, but not in those of a Dask cluster.
+    limit = _thread_pools().limit(limits=1)
+    on_main = threading.current_thread() is threading.main_thread()
+    if on_main or os.getpid() == caller:  # the caller holds the limit for its threads
+        with limit:
+            return function(item)
+    # The threads of a Dask worker share one limit, so none of them may lift it.
+    return function(item)
 
 
 def _on_workers(
     function: Callable[[Any], Any], items: Sequence[Any], n_jobs: int
 ) -> Iterator[Any]:
     from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
 
-    parallel = Parallel(n_jobs)
+    jobs = (delayed(_on_one_thread)(function, item, os.getpid()) for item in items)
     # A backend such as multiprocessing can only return everything at the end.
-    if parallel._backend.supports_return_generator:
-        parallel = Parallel(n_jobs, return_as="generator")
-    return iter(parallel(delayed(_on_one_thread)(function, item) for item in items))
+    streams = get_active_backend()[0].supports_return_generator
+    with _thread_pools().limit(limits=1):
+        yield from Parallel(n_jobs, return_as="generator" if streams else "list")(jobs)
 
 
 def mapped(

@@ -176,9 +176,11 @@ def own_counts(column: pd.Series) -> pd.Series:
     Only a regular index of dates is kept whole, since it shows the step.
     """
     own, index = column.dropna(), column.index
-    if isinstance(index, pd.DatetimeIndex) and index.sort_values().inferred_freq:
-        return column
-    return own
+    if not isinstance(index, pd.DatetimeIndex) or len(own) == len(index):
+        return own
+    days = np.diff(index.sort_values().tz_localize(None)) / np.timedelta64(1, "D")
+    # Months differ in length by up to a ninth.
+    return column if len(days) and days.max() <= 1.15 * days.min() else own
 
 
 def _effort(counts: pd.Series) -> tuple[int, int]:

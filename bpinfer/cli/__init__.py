@@ -11,12 +11,12 @@ from importlib import import_module
 
 from bpinfer.cli.arguments import parser
 from bpinfer.cli.wording import tell
-from bpinfer.exceptions import BPInferWarning
+from bpinfer.exceptions import BPInferWarning, NumericalError
 
 __all__ = ["main"]
 
 # The last two are what a shell reports for SIGINT and SIGPIPE.
-_FAILED, _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+_NOT_WRITTEN, _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
 
 def _run(argv: Sequence[str] | None) -> int:
@@ -39,7 +39,7 @@ def _run(argv: Sequence[str] | None) -> int:
 
 def _discard_output() -> None:
     """Keep Python from failing again as it flushes standard output on the way out."""
-    if sys.stdout is sys.__stdout__:
+    if sys.__stdout__ and sys.stdout is sys.__stdout__:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
@@ -73,11 +73,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             _discard_output()
         place = f"{error.filename}: " if error.filename else ""
         tell("error", f"{place}{error.strerror or error}.")
-        return _BAD_INPUT if place else _FAILED
-    except ValueError as error:
-        tell("error", str(error))
-        return _BAD_INPUT
-    except (ArithmeticError, MemoryError) as error:
+        return _BAD_INPUT if place else _NOT_WRITTEN
+    except (ValueError, NumericalError, MemoryError) as error:
         tell("error", str(error) or "There is not enough memory.")
-        return _FAILED
+        return _BAD_INPUT
     return code

@@ -91,7 +91,8 @@ class Analysis:
         sizes = forecast.summary_frame()[["mean", "median", "lower", "upper"]]
         risks = result.extinction_risk(horizon, self.threshold, population=name)
         table = pd.concat([sizes, risks[["risk", "lower", "upper"]]], axis=1)
-        notes += forecast.notes
+        if forecast.history.iloc[-1]:  # of the dead, they say only that
+            notes += forecast.notes
         return [
             {
                 "population": str(name),

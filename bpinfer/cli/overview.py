@@ -10,7 +10,6 @@ from bpinfer.cli.report import chance, figure, numbered, risk_title, shortened
 from bpinfer.results.results import Results
 
 _LABELS = {"mle": "plain", "conditional": "corrected"}
-_BLANK = {"params": {}}
 
 
 def _estimates(row: Row, names: list[str], suffix: str, form: str) -> list[str]:
@@ -29,9 +28,12 @@ def _totals(row: Row, plan: Analysis, with_llf: bool) -> dict[str, str]:
     return cells
 
 
-def _cells(row: Row, names: list[str], plan: Analysis, totals: list[str]) -> list:
+def _cells(
+    row: Row, names: list[str], plan: Analysis, totals: list[str]
+) -> list[list[str]]:
     """A fit's line of estimates, over those of its errors and any limits."""
-    label = "no fit" if row["error"] else _LABELS.get(row["method"], row["method"])
+    method: str = row["method"]
+    label = "no fit" if row["error"] else _LABELS.get(method, method)
     lines = [[label, *_estimates(row, names, "", "{} "), *totals]]
     if names and not row["error"]:
         below = [("", "_se", "({})")]
@@ -65,15 +67,15 @@ def _legend(plan: Analysis, names: list[str]) -> str:
     return " ".join(parts)
 
 
-def _title(rows: list[Row], trial: Results | None) -> str:
+def _title(rows: list[Row], trial: Results | None) -> list[str]:
     fitted = len({row["population"] for row in rows if not row["error"]})
     title = (
         f"{fitted:,} of {len({row['population'] for row in rows}):,} populations fitted"
     )
     if trial is None:
-        return title
+        return [title]
     model = trial.model._describe()
-    return f"{title} (mean: {model['Mean']}; offspring: {model['Offspring']})"
+    return [title, f"Mean: {model['Mean']}. Offspring: {model['Offspring']}."]
 
 
 def of_many(rows: list[Row], trial: Results | None, plan: Analysis) -> list[str]:
@@ -83,7 +85,7 @@ def of_many(rows: list[Row], trial: Results | None, plan: Analysis) -> list[str]
     # With a forecast there is no room for it.
     with_llf = not plan.horizon and (trial is None or trial._is_likelihood)
     numbers = {_legend(plan, names): 1}
-    table = [["fit", *(f"{x} " for x in names), *_totals(_BLANK, plan, with_llf)]]
+    table = [["fit", *(f"{x} " for x in names), *_totals({}, plan, with_llf)]]
     stubs, marks, before = ["population"], ["notes"], None
     for row in rows:
         lines = _cells(row, names, plan, list(_totals(row, plan, with_llf).values()))
@@ -95,7 +97,7 @@ def of_many(rows: list[Row], trial: Results | None, plan: Analysis) -> list[str]
     body = aligned(table, left=1, gap=1)
     room = max(WIDTH - len(body[0]) - max(map(len, marks)) - 3, 16)
     cells = zip((shortened(x, room) for x in stubs), body, marks, strict=True)
-    header, *lines = aligned(list(cells), left=3, gap=1)
+    header, *rest = aligned(list(cells), left=3, gap=1)
     heavy, light = (mark * max(len(header), WIDTH) for mark in "=-")
-    title = _title(rows, trial).center(WIDTH)
-    return [title, heavy, header, light, *lines, heavy, *numbered(list(numbers))]
+    title = [line.center(WIDTH) for line in _title(rows, trial)]
+    return [*title, heavy, header, light, *rest, heavy, *numbered(list(numbers))]

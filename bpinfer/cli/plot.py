@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from bpinfer.batch import Row, recorded
 from bpinfer.cli.analysis import Analysis
@@ -22,6 +23,15 @@ def check(file: str) -> None:
         raise ValueError(f"--plot: there is no folder {str(path.parent)!r}.")
 
 
+def _share_scales(panels: Any) -> None:
+    """Widen each row's panels to one range, so that the fits can be compared."""
+    for row in panels:
+        if len({ax.get_yscale() for ax in row}) == 1:
+            limits = [limit for ax in row for limit in ax.get_ylim()]
+            for ax in row:
+                ax.set_ylim(min(limits), max(limits))
+
+
 def save(file: str, results: list[Results], rows: list[Row], plan: Analysis) -> None:
     """Draw each fit and, for one population, its forecast and risk below."""
     # A bare Figure picks its backend by the file's ending, and opens no window.
@@ -31,14 +41,15 @@ def save(file: str, results: list[Results], rows: list[Row], plan: Analysis) -> 
     ahead = single and all("forecast" in row for row in rows[: len(results)])
     down, across = 3 if ahead else 1, len(results)
     figure = Figure(figsize=(6 * across, 4 * down), layout="constrained")
-    panels = figure.subplots(down, across, squeeze=False, sharey="row")
+    panels = figure.subplots(down, across, squeeze=False)
     with recorded():  # the same warnings are among the notes already
         for result, column in zip(results, panels.T, strict=True):
             result.plot(column[0])
             if across > 1:
-                kind = "Corrected for survival" if result.method != "mle" else "Plain"
-                column[0].set_title(kind)
+                kind = "Plain" if result.method == "mle" else "Corrected"
+                column[0].set_title(f"{kind} fit")
             if ahead and plan.horizon:
                 result.plot_forecast(plan.horizon, column[1])
                 result.plot_extinction_risk(plan.horizon, plan.threshold, column[2])
+        _share_scales(panels)
         figure.savefig(file, dpi=150)

@@ -27,6 +27,7 @@ _MEANINGS = {
     "r": "the mean offspring at small sizes",
     "K": "the carrying capacity",
     "m": "the mean offspring",
+    "sigma2": "the offspring variance",
     "turnover": "the rate of births and deaths that cancel",
     "dispersion": "the offspring variance beyond Poisson's",
     "env_var": "the variance between good and bad years",
@@ -38,7 +39,7 @@ def figure(value: float) -> str:
     size = abs(value)
     if not math.isfinite(value) or size == 0 or (type(value) is int and size < 1e7):
         return f"{value:.0f}"
-    if 0.001 <= size < 1e7:
+    if 0.001 <= size < 1e7 - 0.5:
         return f"{value:.{max(4 - max(math.floor(math.log10(size)), 0), 0)}f}"
     return f"{value:.1e}"
 

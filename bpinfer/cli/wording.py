@@ -23,6 +23,8 @@ _RULES = (
     (r"The attribute process holds the fitted curve, with", "The fitted curve has"),
     (r"GaltonWatson's ", "--mean constant with "),
     (r"ParametricPSDBP", "--mean ricker"),
+    (r"^fixed and start_params go", "--fixed goes"),
+    (r"^A name in fixed", "A name in --fixed"),
     (r"^PSDBP\b", "--mean free"),
     (r"^env_var (?=goes|must)", "--env-var "),
     (r"^(initial|tol|step) (?=goes|must)", r"--\1 "),
