@@ -68,7 +68,8 @@ def log_axis(ax: Axes, side: Side, values: Floats) -> None:
     else:
         set_scale("log")
         if values.max() < 500 * least:
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            wide = side == "x" and values.max() > max(1000, 30 * least)
+            axis.set_major_locator(LogLocator(subs=(1, 3) if wide else (1, 2, 5)))
     if values.max() < 1e8:
         axis.set_major_formatter(FuncFormatter(_tick))
     axis.set_minor_formatter(NullFormatter())
