@@ -38,7 +38,9 @@ extensions = [
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
 # One copy of Cython's memoryview code serves all kernels, and halves the build.
-extensions.append(Extension(SHARED, [f"{BUILD}/_cyutility.c"], extra_compile_args=["-g0"]))
+extensions.append(
+    Extension(SHARED, [f"{BUILD}/_cyutility.c"], extra_compile_args=["-g0"])
+)
 
 setup(
     ext_modules=cythonize(

@@ -5,10 +5,8 @@ from __future__ import annotations
 import inspect
 import math
 import re
-import threading
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,8 +16,9 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._parallel import scattered
+from bpinfer._warnings import gathering
 from bpinfer.data.census import Census, _as_pandas, _check_columns
-from bpinfer.exceptions import BPInferWarning, DataError, NumericalError
+from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.models.base import Model
 from bpinfer.models.parametric import ParametricPSDBP
 from bpinfer.results.results import Results
@@ -73,7 +72,7 @@ class Recipe:
         with suppress(DataError):
             Census(pd.Series(1, frame.index), **self.for_census)
         try:
-            with recorded():
+            with gathering():
                 return self.fit(Census(_TRIAL), method)
         except (DataError, ArithmeticError):
             return None
@@ -85,25 +84,10 @@ class Recipe:
 
     def _fits_any(self, frame: pd.DataFrame, method: str) -> bool:
         for _, counts in frame.items():
-            with suppress(Exception), recorded():
+            with suppress(Exception), gathering():
                 self.fit(counts, method)
                 return True
         return False
-
-
-@contextmanager
-def recorded() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect warnings, in the main thread only: the filters are process-wide.
-
-    Elsewhere they take their usual course. A fit repeats its own in its notes.
-    """
-    if threading.current_thread() is not threading.main_thread():
-        yield []
-        return
-    with warnings.catch_warnings(record=True) as caught:
-        for category in (BPInferWarning, RuntimeWarning):
-            warnings.simplefilter("always", category)
-        yield caught
 
 
 def reason(error: BaseException) -> str:
@@ -138,9 +122,9 @@ def described(result: Results) -> Row:
 
 def with_warnings(make: Callable[[], Row]) -> Row:
     """A row, with the warnings that arose on the way among its notes."""
-    with recorded() as caught:
+    with gathering() as caught:
         row = make()
-    said = [*row["notes"], *(str(each.message) for each in caught)]
+    said = [*row["notes"], *caught]
     return row | {"notes": list(dict.fromkeys(said))}
 
 
@@ -200,10 +184,8 @@ def over_columns(
     # The slowest go first, so that no worker is left alone with one at the end.
     order = sorted(range(len(columns)), key=lambda i: _effort(columns[i]), reverse=True)
     jobs = max(min(n_jobs, len(columns)), 1)
-    with recorded():  # for workers that are threads of this process
-        found = scattered(
-            function, [columns[i] for i in order], jobs, "Fits", [failure(_LOST)]
-        )
+    ordered = [columns[i] for i in order]
+    found = scattered(function, ordered, jobs, "Fits", [failure(_LOST)])
     return [found[i] for i in np.argsort(order)]
 
 

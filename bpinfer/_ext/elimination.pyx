@@ -4,6 +4,8 @@ Each pivot is the sum of the ways to leave a state, so every result keeps its
 relative accuracy however small it is.
 """
 
+from cpython.exc cimport PyErr_CheckSignals
+
 import numpy as np
 
 from bpinfer._ext.products cimport (
@@ -26,6 +28,11 @@ def factor(double[:, ::1] matrix, double[::1] exits):
     cdef unsigned mode = flush_subnormals()
     with nogil:
         for k in range(count):
+            if k % 64 == 63:
+                restore_subnormals(mode)
+                with gil:
+                    PyErr_CheckSignals()
+                flush_subnormals()
             low, high = k + 1, count
             while low < high and matrix[k, low] == 0:
                 low += 1

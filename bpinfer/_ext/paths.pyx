@@ -24,7 +24,7 @@ cdef extern from "random_bits.h" nogil:
 
 cdef enum:
     ROUNDS = 128            # generations of random words made at a time
-    POLL_EVERY = 1 << 18    # draws between looks at Ctrl-C
+    POLL_EVERY = 1 << 18    # table look-ups between looks at Ctrl-C
     TRIES = 32              # rejections before a step is drawn by inversion
     MOST_TRIES = 1 << 28
 
@@ -116,6 +116,7 @@ cdef class Walker:
         cdef Step step
         if size == 0:
             return 0
+        self.count_work(16)
         if self.weights is None:
             self.dynamics.require(size, &step)
             size = draw(&self.stream, &step)

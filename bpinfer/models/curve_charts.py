@@ -14,7 +14,7 @@ from typing import Any
 from bpinfer.process.curves import BevertonHolt, Constant, MeanCurve, OwnCurve, Ricker
 
 # Bounds that stand for infinity.
-LOG_GROWTH = 20.0
+LOG_GROWTH = 14.0
 STEEPEST = 200.0
 
 

@@ -12,6 +12,8 @@ from bpinfer.models.newton import Peak
 from bpinfer.models.search import Search, covariance, kernel
 from bpinfer.results.estimate import Estimate
 
+_FAR_FETCHED = math.log(1e-9)
+
 
 def accuracy(change: float) -> str:
     """Say that a log-likelihood is less accurate than promised."""
@@ -123,6 +125,20 @@ def _correction(estimate: Estimate, search: Search, plain: Peak) -> list[str]:
     ]
 
 
+def _luck(search: Search, peak: Peak) -> list[str]:
+    """Say so where a conditional fit explains the counts by luck alone."""
+    plain = Search(search.likelihood, search.chart, conditional=False)
+    log_chance = plain(peak.x, None)[0] - peak.value
+    if not log_chance < _FAR_FETCHED * len(search.likelihood.census._populations):
+        return []
+    return [
+        "At this maximum the population was all but doomed (a log chance of "
+        f"{log_chance:.0f} of surviving the study), and the counts are explained by "
+        "luck. They may simply be too noisy to tell that from a stable population. Do "
+        "not forecast from this fit unless such a survivor is what was looked for."
+    ]
+
+
 def notes(
     estimate: Estimate, search: Search, peak: Peak, plain: Peak | None
 ) -> list[str]:
@@ -133,7 +149,7 @@ def notes(
     found = [] if peak.converged else [unconverged(search)]
     found += edges + _undetermined(estimate, search, peak, edges) + _held(estimate)
     if plain is not None:
-        found += _correction(estimate, search, plain)
+        found += _correction(estimate, search, plain) + _luck(search, peak)
     if not estimate.retvals["loglike_error"] <= 1e-3:
         found.append(accuracy(estimate.retvals["loglike_error"]))
     return found

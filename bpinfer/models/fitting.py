@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer._warnings import warn
 from bpinfer.data.census import Census
 from bpinfer.exceptions import ConvergenceWarning, DataError
 from bpinfer.models import fit_notes
@@ -18,6 +18,7 @@ from bpinfer.models.forms import Form
 from bpinfer.models.growth import Growth
 from bpinfer.models.likelihood import Likelihood
 from bpinfer.models.newton import Peak
+from bpinfer.models.rivals import highest
 from bpinfer.models.search import Search, covariance, kernel
 from bpinfer.models.space import Chart, Space
 from bpinfer.models.surface import Surface
@@ -79,7 +80,7 @@ class Fitter:
             *kernel(point), conditional, 1e-6, first
         )
         if not change <= 1e-3:
-            warnings.warn(fit_notes.accuracy(change), ConvergenceWarning, stacklevel=3)
+            warn(fit_notes.accuracy(change), ConvergenceWarning)
         return value
 
     def _check_enough(self, chart: Chart) -> None:
@@ -124,7 +125,7 @@ class Fitter:
                 or own.value > peak.value
                 else peak
             )
-        return search.guarded(peak, self.growth), first if search.conditional else None
+        return highest(search, peak, self.growth), first if search.conditional else None
 
     def _verified(
         self, search: Search, peak: Peak
@@ -182,7 +183,5 @@ class Fitter:
         )
         estimate.notes = fit_notes.notes(estimate, search, peak, plain)
         if not peak.converged:
-            warnings.warn(
-                fit_notes.unconverged(search), ConvergenceWarning, stacklevel=3
-            )
+            warn(fit_notes.unconverged(search), ConvergenceWarning)
         return estimate

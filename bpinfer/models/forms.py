@@ -16,7 +16,9 @@ from bpinfer.results.protocols import Axis
 
 def _growth_axis(most: float) -> Axis:
     top = math.inf if most > LOG_GROWTH else math.exp(most)
-    return Axis(math.log, math.exp, (-LOG_GROWTH, most), (0.0, top))
+    return Axis(
+        lambda m: math.log(max(m, 1e-300)), math.exp, (-LOG_GROWTH, most), (0.0, top)
+    )
 
 
 class Form:
@@ -43,9 +45,7 @@ class Form:
         """A curve to start from."""
         raise NotImplementedError
 
-    def declining(
-        self, mean: float, steepness: float, sizes: Sizes
-    ) -> MeanCurve | None:
+    def shaped(self, mean: float, steepness: float, sizes: Sizes) -> MeanCurve | None:
         """A curve with a given mean at the typical size, where the form allows."""
         return None
 
@@ -76,9 +76,7 @@ class ConstantForm(Form):
     def guess(self, growth: Growth) -> MeanCurve:
         return Constant(growth.overall)
 
-    def declining(
-        self, mean: float, steepness: float, sizes: Sizes
-    ) -> MeanCurve | None:
+    def shaped(self, mean: float, steepness: float, sizes: Sizes) -> MeanCurve | None:
         return None if steepness else Constant(mean)
 
 
@@ -105,9 +103,9 @@ class CrowdedForm(Form):
         return self.charts.chart(fixed, sizes, cap)
 
     def guess(self, growth: Growth) -> MeanCurve:
-        return self.declining(*growth.line(), growth.sizes)
+        return self.shaped(*growth.line(), growth.sizes)
 
-    def declining(self, mean: float, steepness: float, sizes: Sizes) -> MeanCurve:
+    def shaped(self, mean: float, steepness: float, sizes: Sizes) -> MeanCurve:
         raise NotImplementedError
 
     def axis(self, name: str, sizes: Sizes, cap: float) -> Axis:
@@ -152,7 +150,7 @@ class RickerForm(CrowdedForm):
 
     key, title, charts = "ricker", "Ricker", curve_charts.RickerCharts
 
-    def declining(self, mean: float, steepness: float, sizes: Sizes) -> MeanCurve:
+    def shaped(self, mean: float, steepness: float, sizes: Sizes) -> MeanCurve:
         coefficients = math.log(mean) + steepness, steepness / sizes.typical
         return self.charts.family._from_coefficients(*coefficients)
 
@@ -163,7 +161,7 @@ class BevertonHoltForm(CrowdedForm):
     key, title = "beverton-holt", "Beverton-Holt"
     charts = curve_charts.BevertonHoltCharts
 
-    def declining(self, mean: float, steepness: float, sizes: Sizes) -> MeanCurve:
+    def shaped(self, mean: float, steepness: float, sizes: Sizes) -> MeanCurve:
         share = min(steepness, 0.9)
         coefficients = (1 - share) / mean, share / (mean * sizes.typical)
         return self.charts.family._from_coefficients(*coefficients)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from bpinfer import _checks
 from bpinfer._checks import Floats
+from bpinfer._warnings import warn
 from bpinfer.data.census import Census
 from bpinfer.exceptions import BPInferWarning, DataError
 from bpinfer.models import closed_forms
@@ -227,7 +227,7 @@ class GaltonWatson(Model):
         )
         if method == "moments" and (caution := closed_forms.growth_warning(table)):
             estimate.notes.append(caution)
-            warnings.warn(caution, BPInferWarning, stacklevel=3)
+            warn(caution, BPInferWarning)
         return estimate
 
     def _pivots(self, estimate: Estimate, truth: Floats, census: Census) -> Floats:

@@ -21,7 +21,7 @@ from bpinfer.process.operator import Operator
 
 _LONGEST_GAP = 2000
 _EXACT_UP_TO = 48
-_MOST_NODES = 6000
+_MOST_NODES, _MOST_SCOUTED = 6000, 500
 # Below this, a bridge may lean on what the shared operator's rows leave out.
 _FAINT = 1e-9
 # The most that a search expects conditioning to add to the log-likelihood of a step.
@@ -87,13 +87,15 @@ class Likelihood:
             low, high = self._gap_range(dynamics, level)
         if conditional:
             spans, firsts, _ = self.starts
-            top = survival_top(dynamics, min(firsts), max(firsts), int(spans[-1]), level)
+            top = survival_top(
+                dynamics, min(firsts), max(firsts), int(spans[-1]), level
+            )
             if top is not None:
                 plan.survival_in_doubt, low, high = True, 1, max(high, top)
         if high:
             plan.grid = cover(
                 dynamics, low, high, level, exact_up_to=_EXACT_UP_TO,
-                most=_MOST_NODES * 2**level,
+                most=_MOST_NODES << level if level >= 0 else _MOST_SCOUTED,
             )  # fmt: skip
         return plan
 
@@ -115,7 +117,12 @@ class Likelihood:
         gaps, dynamics, grid = self.gaps, operator.dynamics, operator.grid
         square = operator.square if self.longest_gap > 2 else None
         chances, alive = bridge(
-            dynamics, operator.rows(gaps.size), square, grid.nodes, gaps.span, gaps.count
+            dynamics,
+            operator.rows(gaps.size),
+            square,
+            grid.nodes,
+            gaps.span,
+            gaps.count,
         )
         if bar is not None:
             widths = np.interp(gaps.count, grid.nodes, grid.weights)

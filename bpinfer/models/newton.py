@@ -10,24 +10,33 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from bpinfer._checks import Floats
 
-# From a point and a plan, or None for a fresh one, to the value and the plan used.
-Objective = Callable[[Floats, Any], tuple[float, Any]]
-
 TOLERANCE = 1e-8  # on the gain in log-likelihood that is still expected
+FLAT = 2e-3  # a bend below this cannot be told from none
+_ROUGH = 1e-5  # a search this tolerant has no use for an accurate Hessian
 _MOST_ITERATIONS = 100
-_STEP_IN_ERRORS = 0.01  # of a difference, in standard errors
+_STEP_IN_ERRORS = 0.01  # the length of a difference, in standard errors
 _LONGEST_STEP, _SHORTEST_STEP = 3e-3, 1e-11
+
+
+class Objective(Protocol):
+    """A function to maximise within bounds."""
+
+    lower: Floats
+    upper: Floats
+
+    def __call__(self, x: Floats, plan: Any, bar: float = ...) -> tuple[float, Any]:
+        """The value, or -inf for one below ``bar``; and the plan, made anew if None."""
 
 
 @dataclass
 class Peak:
-    """Where a search ended."""
+    """Where a search stands."""
 
     x: Floats
     value: float
@@ -36,103 +45,122 @@ class Peak:
     converged: bool = False
     iterations: int = 0
 
+    @classmethod
+    def at(cls, objective: Objective, x: Floats, bar: float = -math.inf) -> Peak:
+        """Stand at a point, or at the nearest within the bounds."""
+        x = np.minimum(np.maximum(x, objective.lower), objective.upper)
+        return cls(x, *objective(x, None, bar), np.full((len(x), len(x)), np.nan))
 
-class _Search:
-    def __init__(self, objective: Objective, lower: Floats, upper: Floats) -> None:
-        self.objective, self.lower, self.upper = objective, lower, upper
-        self.steps = np.full(len(lower), 1e-3)
+
+class _Climber:
+    def __init__(self, objective: Objective, at: Peak) -> None:
+        self.objective, self.at = objective, at
+        self.lower, self.upper = objective.lower, objective.upper
+        self.steps = np.full(len(at.x), 1e-3)
         self.radius = 1.5
 
-    def differences(self, at: Peak, rough: bool) -> tuple[Floats, Floats]:
-        """The gradient and Hessian; near a bound, from a centre just inside it."""
-
-        def value(x: Floats) -> float:
-            return self.objective(x, at.plan)[0]
-
+    def _differences(self, rough: bool) -> Floats | None:
+        """Near a bound they are taken about a centre just inside it."""
+        at, objective = self.at, self.objective
         h = np.minimum(self.steps, (self.upper - self.lower) / 2)
         centre = np.minimum(np.maximum(at.x, self.lower + h), self.upper - h)
-        shift = at.x - centre
-        middle = value(centre) if shift.any() else at.value
-        moves = np.diag(h)
-        ups = [value(centre + move) - middle for move in moves]
-        downs = [value(centre - move) - middle for move in moves]
-        bends = [up + down for up, down in zip(ups, downs, strict=True)]
-        hessian = np.diag(bends)
+        shift, moves = at.x - centre, np.diag(h)
+        middle = objective(centre, at.plan)[0] if shift.any() else at.value
+        ups = [objective(x, at.plan)[0] - middle for x in centre + moves]
+        downs = [objective(x, at.plan)[0] - middle for x in centre - moves]
+        if not math.isfinite(sum(ups) + sum(downs)):
+            return None
+        bends = np.diag(np.add(ups, downs))
         for i, j in combinations(range(len(h)), 2):
             both = moves[i] + moves[j]
-            cross = value(centre + both) - middle - ups[i] - ups[j]
+            cross = objective(centre + both, at.plan)[0] - middle - ups[i] - ups[j]
             if not rough:
-                cross += value(centre - both) - middle - downs[i] - downs[j]
-            hessian[i, j] = hessian[j, i] = cross if rough else cross / 2
-        if not np.isfinite(hessian).all():
-            return np.full(len(h), np.nan), hessian
-        hessian /= h * h[:, None]
-        return np.subtract(ups, downs) / (2 * h) + hessian @ shift, hessian
+                back = objective(centre - both, at.plan)[0] - middle
+                cross = (cross + back - downs[i] - downs[j]) / 2
+            if not math.isfinite(cross):
+                return None
+            bends[i, j] = bends[j, i] = cross
+        at.hessian = bends / (h * h[:, None])
+        return np.subtract(ups, downs) / (2 * h) + at.hessian @ shift
 
-    def derivatives(self, at: Peak, rough: bool) -> Floats | None:
-        """Set ``at.hessian`` and return the gradient, with steps fitted to the bend."""
+    def derivatives(self, rough: bool) -> Floats | None:
+        """Set the Hessian and return the gradient, with steps fitted to the bend."""
         # Rounding in a very negative log-likelihood calls for longer steps.
-        reach = max(_STEP_IN_ERRORS, 1e-5 * math.sqrt(abs(at.value)))
+        reach = max(_STEP_IN_ERRORS, 1e-5 * math.sqrt(abs(self.at.value)))
         for _ in range(8):
-            used = self.steps
-            gradient, at.hessian = self.differences(at, rough)
-            if math.isnan(gradient[0]):
+            used, gradient = self.steps, self._differences(rough)
+            if gradient is None:
                 self.steps = np.maximum(used / 20, _SHORTEST_STEP)
                 continue
-            wanted = reach / np.sqrt(np.abs(at.hessian.diagonal()) + 1e-300)
+            wanted = reach / np.sqrt(np.abs(self.at.hessian.diagonal()) + 1e-300)
             self.steps = np.minimum(np.maximum(wanted, _SHORTEST_STEP), _LONGEST_STEP)
             if rough or (used < 30 * self.steps).all():
                 return gradient
         return None
 
-    def direction(self, x: Floats, gradient: Floats, hessian: Floats) -> Floats:
-        """The Newton step, within the radius, and stopping at the bounds it meets."""
-        free = ~(
-            (x <= self.lower) & (gradient <= 0) | (x >= self.upper) & (gradient >= 0)
-        )
-        step = np.zeros(len(x))
+    def _boxed_step(self, gradient: Floats, hessian: Floats) -> Floats:
+        """The Newton step within the radius, holding each coordinate at a bound it meets."""
+        least, most = self.lower - self.at.x, self.upper - self.at.x
+        step = _uphill(gradient, -hessian, self.radius)
+        if ((least < step) & (step < most)).all():
+            return step
+        free = np.where(gradient > 0, most, least) != 0
+        step[:] = 0
         while free.any():
             pull = (gradient + hessian @ np.where(free, 0, step))[free]
             step[free] = _uphill(pull, -hessian[free][:, free], self.radius)
-            allowed = np.minimum(np.maximum(step, self.lower - x), self.upper - x)
-            blocked = free & (allowed != step)
-            if not blocked.any():
+            allowed = np.minimum(np.maximum(step, least), most)
+            blocked = np.flatnonzero(allowed != step)
+            if not len(blocked):
                 break
-            first = np.flatnonzero(blocked)[(allowed[blocked] / step[blocked]).argmin()]
+            first = blocked[(allowed[blocked] / step[blocked]).argmin()]
             step[first], free[first] = allowed[first], False
         return step
 
-    def moved(self, x: Floats, step: Floats) -> Floats:
-        point = x + step
-        point = np.where(point < self.lower + 1e-13, self.lower, point)
-        return np.where(point > self.upper - 1e-13, self.upper, point)
+    def direction(self, gradient: Floats) -> Floats:
+        """A step that leads uphill."""
+        step = self._boxed_step(gradient, self.at.hessian)
+        if gradient @ step < 0:
+            return self._boxed_step(gradient, np.diag(self.at.hessian.diagonal()))
+        return step
 
-    def advance(self, at: Peak, step: Floats, slope: float) -> bool:
-        """Move ``at`` along a step, shortened until it gains; report whether it did."""
+    def move(self, step: Floats, plan: Any) -> bool:
+        """Take a step if it gains."""
+        at = self.at
+        x = at.x + step
+        x = np.where(x < self.lower + 1e-13, self.lower, x)
+        x = np.where(x > self.upper - 1e-13, self.upper, x)
+        value, plan = self.objective(x, plan, at.value)
+        if value > at.value:
+            at.x, at.value, at.plan = x, value, plan
+        return at.x is x
+
+    def advance(self, step: Floats, slope: float) -> bool:
+        """Move along a step, shortened until it gains; report whether it did."""
         length = np.abs(step).max()
         # Close to the top, a change of grid would outweigh what is left to gain.
-        near = slope < 1e-2 and (np.abs(step) < 30 * self.steps).all()
-        for share in 0.3 ** np.arange(12):
-            x = self.moved(at.x, share * step)
-            value, plan = self.objective(x, at.plan if near else None)
-            if value > at.value:
-                if share < 1:
+        near = slope < 0.05 and (np.abs(step) < 30 * self.steps).all()
+        for tries in range(10):
+            share = 0.3**tries
+            if self.move(share * step, self.at.plan if near else None):
+                if tries:
                     self.radius = max(2 * share * length, 1e-3)
                 elif length > 0.5 * self.radius:
                     self.radius = min(2 * self.radius, 4)
-                at.x, at.value, at.plan = x, value, plan
                 return True
         return False
 
-    def snap(self, at: Peak, slack: float) -> None:
+    def snap(self, slack: float) -> None:
         """Put on its bound a coordinate that the data cannot tell from it."""
-        for i, x in enumerate(at.x):
-            for bound in (self.lower[i], self.upper[i]):
-                if 0 < abs(x - bound) < max(3 * self.steps[i], 1e-3):
-                    trial = np.where(np.arange(len(at.x)) == i, bound, at.x)
-                    value = self.objective(trial, at.plan)[0]
-                    if value >= at.value - slack:
-                        at.x, at.value = trial, value
+        at = self.at
+        for bounds in (self.lower, self.upper):
+            gaps = np.abs(at.x - bounds)
+            for i in np.flatnonzero((gaps > 0) & (gaps < 3 * _LONGEST_STEP)):
+                trial = at.x.copy()
+                trial[i] = bounds[i]
+                value = self.objective(trial, at.plan)[0]
+                if value >= at.value - slack:
+                    at.x, at.value = trial, value
 
 
 def _uphill(gradient: Floats, information: Floats, radius: float) -> Floats:
@@ -146,51 +174,40 @@ def _uphill(gradient: Floats, information: Floats, radius: float) -> Floats:
 
 def maximise(
     objective: Objective,
-    start: Floats,
-    lower: Floats,
-    upper: Floats,
+    at: Peak,
     tolerance: float = TOLERANCE,
-    most_iterations: int = _MOST_ITERATIONS,
+    give_up: Callable[[Peak], bool] | None = None,
 ) -> Peak:
-    """Climb from a start to a local maximum."""
-    x = np.minimum(np.maximum(start, lower), upper)
-    at = Peak(x, *objective(x, None), hessian=np.full((len(x), len(x)), np.nan))
-    if not len(x) or not math.isfinite(at.value):
-        at.converged = math.isfinite(at.value)
+    """Climb to a local maximum, moving ``at``, unless ``give_up`` says to stop."""
+    at.converged = not len(at.x) and math.isfinite(at.value)
+    if at.converged or not math.isfinite(at.value):
         return at
-    search, gain = _Search(objective, lower, upper), math.inf
-    tolerance = max(tolerance, 1e-14 * abs(at.value))
-    while at.iterations < most_iterations and not at.converged:
+    climber, slope = _Climber(objective, at), math.inf
+    careless, tolerance = tolerance > _ROUGH, max(tolerance, 1e-14 * abs(at.value))
+    while at.iterations < _MOST_ITERATIONS and not (give_up and give_up(at)):
         at.iterations += 1
-        rough = gain > 1e-3 or tolerance > 1e-5
-        gradient = search.derivatives(at, rough)
-        if gradient is None:
+        rough = careless or slope > 1e-2
+        if (gradient := climber.derivatives(rough)) is None:
             break
-        step = search.direction(at.x, gradient, at.hessian)
-        gain = float(gradient @ step)
-        if gain < 0:  # stopping at a bound has turned the step downhill
-            bends = np.diag(at.hessian.diagonal())
-            step = search.direction(at.x, gradient, bends)
-            gain = float(gradient @ step)
-        if gain < 2 * tolerance:
-            at.converged = not rough or tolerance > 1e-5
-            last = search.moved(at.x, step)
-            value = objective(last, at.plan)[0]
-            if value >= at.value:
-                at.x, at.value = last, value
-        elif not search.advance(at, step, gain):
-            if not rough or tolerance > 1e-5:
-                at.converged = gain < max(1e-4, 100 * tolerance)
-                break
-            gain = 0
-    search.snap(at, 10 * tolerance)
+        step = climber.direction(gradient)
+        slope = float(gradient @ step)
+        # A step that gains little and hardly bends is along a ridge that levels off.
+        settled = slope < max(2 * tolerance, min(2e-5, FLAT * float(step @ step)))
+        if settled:
+            climber.move(step, at.plan)
+        elif climber.advance(step, slope):
+            continue
+        if careless or not rough:
+            at.converged = settled or slope < max(1e-4, 30 * tolerance)
+            break
+        slope = 0
+    climber.snap(10 * tolerance)
     return at
 
 
-def hessian_at(objective: Objective, x: Floats, lower: Floats, upper: Floats) -> Peak:
-    """Measure the curvature at a known maximum."""
-    at = Peak(x, *objective(x, None), hessian=np.zeros((0, 0)), converged=True)
-    search = _Search(objective, lower, upper)
-    for _ in range(2 if len(x) else 0):
-        search.derivatives(at, rough=False)
-    return at
+def measure(objective: Objective, x: Floats) -> Peak:
+    """The value and the Hessian at a known maximum."""
+    climber = _Climber(objective, Peak.at(objective, x))
+    for _ in range(2):
+        climber.derivatives(rough=False)
+    return climber.at

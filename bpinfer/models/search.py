@@ -13,13 +13,10 @@ from bpinfer._ext.dynamics import Dynamics
 from bpinfer.exceptions import NumericalError
 from bpinfer.models.growth import Growth
 from bpinfer.models.likelihood import Likelihood, Plan
-from bpinfer.models.newton import TOLERANCE, Peak, maximise
+from bpinfer.models.newton import FLAT, TOLERANCE, Peak, maximise
 from bpinfer.models.space import Chart, Point
 from bpinfer.process.curves import MeanCurve
 from bpinfer.process.laws import ImpossibleMean, OffspringLaw
-
-# Means and steepnesses at the typical size, near which a second maximum can lie.
-_DECLINES = ((0.85, 0.0), (0.5, 0.0), (0.15, 0.0), (0.7, 0.3))
 
 
 def kernel(point: Point) -> tuple[OffspringLaw, Dynamics]:
@@ -31,27 +28,29 @@ def kernel(point: Point) -> tuple[OffspringLaw, Dynamics]:
 class Search:
     """One likelihood on one chart."""
 
-    def __init__(self, likelihood: Likelihood, chart: Chart, conditional: bool) -> None:
+    def __init__(
+        self, likelihood: Likelihood, chart: Chart, conditional: bool, level: int = 0
+    ) -> None:
         self.likelihood, self.chart, self.conditional = likelihood, chart, conditional
-        self.level = 0
+        self.level, self.lower, self.upper = level, chart.lower, chart.upper
         self.calls = 0
         self.obstacle = ""  # the last reason that a point could not be evaluated
 
-    def __call__(self, x: Floats, plan: Plan | None) -> tuple[float, Any]:
+    def __call__(
+        self, x: Floats, plan: Plan | None, bar: float = -math.inf
+    ) -> tuple[float, Any]:
         self.calls += 1
         try:
             return self.likelihood.evaluate(
-                *kernel(self.chart.point(x)), self.conditional, plan, self.level
+                *kernel(self.chart.point(x)), self.conditional, plan, self.level, bar
             )
         except (ImpossibleMean, NumericalError, MemoryError) as error:
             self.obstacle = str(error)
             return -math.inf, plan
 
-    def climb(self, x: Floats, tolerance: float = TOLERANCE, **options: int) -> Peak:
+    def climb(self, x: Floats, tolerance: float = TOLERANCE) -> Peak:
         """The local maximum above some coordinates."""
-        return maximise(
-            self, x, self.chart.lower, self.chart.upper, tolerance, **options
-        )
+        return maximise(self, Peak.at(self, x), tolerance)
 
     def around(self, curve: MeanCurve, growth: Growth, widen: float = 1) -> Floats:
         """Coordinates near a curve, with a spread that suits the data."""
@@ -67,7 +66,7 @@ class Search:
         form, cap = self.chart.space.form, self.chart.space.cap
         yield self.around(form.guess(growth), growth)
         for mean in (min(growth.overall, 0.99 * cap), min(1.0, 0.9 * cap)):
-            curve = form.declining(mean, 0, growth.sizes) or form.guess(growth)
+            curve = form.shaped(mean, 0, growth.sizes) or form.guess(growth)
             yield self.around(curve, growth, widen=10)
 
     def from_nothing(self, growth: Growth, tolerance: float = TOLERANCE) -> Peak:
@@ -89,25 +88,6 @@ class Search:
         other = self.from_nothing(growth, tolerance)
         return other if other.value > peak.value - 1e-6 else peak
 
-    def _rival_starts(self, growth: Growth) -> Iterator[Floats]:
-        form = self.chart.space.form
-        if self.conditional:
-            for mean, steepness in _DECLINES:
-                if curve := form.declining(mean, steepness, growth.sizes):
-                    yield self.around(curve, growth)
-
-    def guarded(self, peak: Peak, growth: Growth, tolerance: float = TOLERANCE) -> Peak:
-        """Look for a higher maximum elsewhere.
-
-        Given survival, a population that declines steeply and was lucky can explain
-        the counts as well as one that is stable.
-        """
-        for start in self._rival_starts(growth):
-            rival = self.climb(start, tolerance)
-            if rival.value > peak.value + 1e-6:
-                peak = rival
-        return peak
-
 
 def covariance(chart: Chart, peak: Peak) -> Floats:
     """The inverse observed information, carried over to the named parameters.
@@ -119,7 +99,7 @@ def covariance(chart: Chart, peak: Peak) -> Floats:
     room = np.minimum(peak.x - chart.lower, chart.upper - peak.x)
     inside = np.flatnonzero(room > 0)
     information = -peak.hessian[inside][:, inside]
-    if not len(inside) or not is_definite(information):
+    if not len(inside) or chart.at_infinity(peak.x) or not _is_definite(information):
         return np.full((count, count), np.nan)
     inverse = np.linalg.inv(information)
     steps = np.minimum(1e-4 / np.sqrt(information.diagonal()), 1e-4 * room[inside])
@@ -134,9 +114,9 @@ def covariance(chart: Chart, peak: Peak) -> Floats:
         return jacobian @ inverse @ jacobian.T
 
 
-def is_definite(information: Floats) -> bool:
+def _is_definite(information: Floats) -> bool:
     """Whether every direction bends by more than the differences can resolve."""
-    if not (np.isfinite(information).all() and (information.diagonal() > 1e-4).all()):
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] < FLAT:
         return False
     scales = np.sqrt(information.diagonal())
     return bool(np.linalg.eigvalsh(information / scales / scales[:, None])[0] > 1e-7)

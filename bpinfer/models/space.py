@@ -11,7 +11,7 @@ import numpy as np
 
 from bpinfer import _checks
 from bpinfer._checks import Floats
-from bpinfer.models.curve_charts import Sizes
+from bpinfer.models.curve_charts import LOG_GROWTH, Sizes
 from bpinfer.models.forms import Form
 from bpinfer.process.curves import MeanCurve
 from bpinfer.process.laws import OffspringLaw
@@ -126,6 +126,11 @@ class Chart:
         if self._spread:
             x.append(self._spread.coordinate(point[1]._shape))
         return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def at_infinity(self, x: Floats) -> bool:
+        """Whether a coordinate is on a bound that only stands for infinity."""
+        on_bound = (x == self.lower) | (x == self.upper)
+        return bool((on_bound & (np.abs(x) >= LOG_GROWTH)).any())
 
     def values(self, x: Floats) -> Floats:
         """Every parameter's value at some coordinates."""

@@ -11,7 +11,8 @@ from bpinfer._checks import Floats
 from bpinfer.data.census import Census
 from bpinfer.models.growth import Growth
 from bpinfer.models.likelihood import Likelihood
-from bpinfer.models.newton import hessian_at
+from bpinfer.models.newton import measure
+from bpinfer.models.rivals import highest
 from bpinfer.models.search import Search
 from bpinfer.models.space import Chart, Point, Space
 from bpinfer.process.laws import ImpossibleMean
@@ -68,7 +69,7 @@ class Surface:
         start = point_of(near, self._space)
         peak = search.from_near(start, self._growth, _PROFILE_TOLERANCE)
         if thorough:
-            peak = search.guarded(peak, self._growth, _PROFILE_TOLERANCE)
+            peak = highest(search, peak, self._growth, _PROFILE_TOLERANCE)
         if peak.value == -math.inf:
             return peak.value, near
         return peak.value, Process._of(*search.chart.point(peak.x))
@@ -82,7 +83,7 @@ class Surface:
         if held.value == -math.inf:
             return math.nan
         free = full.from_near(null.chart.point(held.x), growth, _REPLICATE_TOLERANCE)
-        free = full.guarded(free, growth, _REPLICATE_TOLERANCE)
+        free = highest(full, free, growth, _REPLICATE_TOLERANCE)
         return max(2 * (free.value - held.value), 0.0)
 
     def plausible(self, normals: Floats) -> list[Process]:
@@ -94,7 +95,7 @@ class Surface:
         search = self._search(self._likelihood, {})
         chart = search.chart
         x = chart.locate(point_of(self._process, self._space))
-        peak = hessian_at(search, x, chart.lower, chart.upper)
+        peak = measure(search, x)
         bends, axes = np.linalg.eigh(-np.nan_to_num(peak.hessian, posinf=0, neginf=0))
         root = (axes / np.sqrt(np.maximum(np.abs(bends), 1))) @ axes.T
         found = []

@@ -142,7 +142,9 @@ class ProcessChain:
 
     def quasi_stationary(self) -> Floats:
         """u at every size."""
-        u = self.operator.arrivals(self.spectrum.u, len(self.sizes()))
+        sizes = self.sizes()
+        u, possible = np.zeros(len(sizes)), sizes % self.operator.dynamics.stride == 0
+        u[possible] = self.operator.arrivals(self.spectrum.u, sizes[possible])
         return u / self.spectrum.rho
 
     def block(self, sizes: Floats) -> Floats:

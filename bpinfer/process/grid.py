@@ -9,7 +9,6 @@ the one below.
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -19,6 +18,7 @@ import numpy as np
 from bpinfer._checks import Floats
 from bpinfer._ext.dynamics import Dynamics, Law
 from bpinfer._ext.spacing import Resolution, reach
+from bpinfer._warnings import warn
 from bpinfer.exceptions import ConvergenceWarning, NumericalError
 
 T = TypeVar("T")
@@ -27,6 +27,7 @@ LEVELS = 4
 FULL_DEPTH = 740.0  # rows keep every probability that a float can hold
 MOST_NODES = 20_000
 _LONGEST_REACH = 2000  # steps; the check by widening catches what lies beyond
+_AGREEMENT = 5e-7
 _NO_RISK = -33.0  # the log of a chance that is lost in rounding
 
 
@@ -62,6 +63,7 @@ def cover(
     exact_up_to: int = 400,
     split: float = 0,
     most: int = MOST_NODES,
+    finer: float = 1,
 ) -> Grid:
     """A grid from low to high, on which a sum may stop at the count ``split``."""
     stride = dynamics.stride
@@ -73,7 +75,7 @@ def cover(
         if count > most:
             raise too_wide(low, high)
         return lattice(low, high, stride)
-    resolution = Resolution(dynamics, low, high, 1.4**level)
+    resolution = Resolution(dynamics, low, high, finer * 1.4**level)
     ends = [(low, high, low == stride, False)]
     if low <= split < high:
         ends = [(low, split, low == stride, True), (split + stride, high, True, False)]
@@ -123,32 +125,36 @@ def survival_top(
 def refined(
     compute: Callable[[int], tuple[Floats, T]],
     what: str,
-    rtol: float = 1e-8,
-    atol: float = 1e-300,
+    scale: Callable[[Floats], Floats | float] = np.abs,
+    final: Callable[[T], bool] = lambda _: False,
 ) -> tuple[Floats, T, float]:
     """Raise the level until two in a row agree on some figures.
 
-    Returns the last figures, whatever came with them, and their relative change.
+    Returns the last figures, whatever came with them, and their change in units of
+    ``scale``. That change is the error of the coarser level; the finer has far less.
     """
     figures, extra = compute(0)
     change = math.inf
     for level in range(1, LEVELS):
+        if final(extra):
+            break
         before = figures
         try:
             figures, extra = compute(level)
-        except NumericalError:
+        except (NumericalError, MemoryError):
             break
         with np.errstate(invalid="ignore"):
-            changes = np.abs(figures - before) / (np.abs(figures) + atol / rtol)
+            changes = np.abs(figures - before) / (scale(figures) + 1e-300)
         change = float(np.where(figures == before, 0, changes).max(initial=0))
-        if change <= rtol:
+        if change <= _AGREEMENT:
             return figures, extra, change
-    warnings.warn(
+    if final(extra):
+        return figures, extra, 0.0
+    warn(
         f"{what} could not be checked on a finer grid of sizes."
         if change == math.inf
-        else f"{what} still changed by a relative {change:.1g} on the finest grid of "
-        "sizes, and is only that accurate.",
+        else f"{what} still changed by {change:.1g} on the finest grid of sizes, and "
+        "may be only that accurate.",
         ConvergenceWarning,
-        stacklevel=4,
     )
     return figures, extra, change

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,18 +10,19 @@ import numpy as np
 
 from bpinfer._checks import Floats
 from bpinfer._ext.spacing import reach
+from bpinfer._warnings import warn
 from bpinfer.exceptions import BPInferWarning, NumericalError
 from bpinfer.process.grid import cover, refined, span
 from bpinfer.process.operator import Operator
 from bpinfer.process.spectrum import MOST_STATES, Resolvent, Spectrum, leading_spectrum
-from bpinfer.process.tabulated import Tabulated
 
 if TYPE_CHECKING:
     from bpinfer.process.process import Process
 
 _PROBES = np.unique(np.round(np.geomspace(1, 1e13, 300)))
 # The smallest quasi-stationary probability kept, and a fallback for long tails.
-_FLOORS = (1e-305, 1e-25)
+_FLOOR, _SHALLOW_FLOOR = 1e-305, 1e-25
+_CHEAP_STATES = 250
 
 
 @dataclass(frozen=True)
@@ -75,22 +75,29 @@ def require_q_process(process: Process) -> None:
 
 
 def _operator(process: Process, top: float, level: int) -> Operator:
-    grid = cover(process._dynamics(), 1, top, level, exact_up_to=100, most=MOST_STATES)
-    return process._operator(grid)
+    """Far tails need closer nodes than the bulk, so a small grid is made finer."""
+    dynamics = process._dynamics()
+    count = len(cover(dynamics, 1, top, 0, exact_up_to=100, most=MOST_STATES).nodes)
+    finer = max(_CHEAP_STATES / count, 1)
+    return process._operator(
+        cover(dynamics, 1, top, level, exact_up_to=100, most=MOST_STATES, finer=finer)
+    )
 
 
-def _solve(process: Process, level: int, floor: float, needed: float) -> LongRun:
+def _solve(
+    process: Process, level: int, floor: float, needed: float, top: float = 1
+) -> LongRun:
     """Widen the grid until no size that matters can reach its top."""
     dynamics, start = process._dynamics(), _last_growing_size(process)
-    top = reach(dynamics, start, start, 50, math.sqrt(-2 * math.log(floor)))[1]
-    top = max(top, 1.1 * span(dynamics, needed, needed, 300, level)[1])
+    top = max(top, reach(dynamics, start, start, 1, math.sqrt(-2 * math.log(floor)))[1])
+    top = max(top, 1.1 * span(dynamics, needed, needed, 300, 0)[1])
     while True:
         operator = _operator(process, top, level)
         nodes = operator.grid.nodes
         spectrum = leading_spectrum(operator.square, irreducible=True)
         seen = np.flatnonzero(spectrum.u > floor)[-1]
         largest = max(nodes[min(seen + 1, len(nodes) - 1)], needed)
-        reached = span(dynamics, largest, largest, 300, level)[1]
+        reached = span(dynamics, largest, largest, 300, 0)[1]
         if reached < nodes[-1]:
             return LongRun(operator, spectrum, largest, floor)
         if top > 1e29:
@@ -98,29 +105,33 @@ def _solve(process: Process, level: int, floor: float, needed: float) -> LongRun
         top = 1.1 * reached * (1 if largest < nodes[-1] else max(2, top**0.1))
 
 
+def _first_solution(process: Process, needed: float) -> LongRun:
+    try:
+        return _solve(process, 0, _FLOOR, needed)
+    except (NumericalError, MemoryError):
+        return _solve(process, 0, _SHALLOW_FLOOR, needed)
+
+
 def long_run(process: Process, needed: float = 1) -> tuple[LongRun, float]:
     """Solve for the spectrum; also return its change when the grid was last refined."""
     require_q_process(process)
-    probes = np.array([1, 2, _last_growing_size(process), needed])
+    first, stride = _first_solution(process, needed), process._law._stride
+    top = first.operator.grid.nodes[-1]
+    starts = np.array([1, 2, _last_growing_size(process), needed])
+    seen = first.operator.grid.nodes[first.spectrum.u > 1e15 * first.floor]
+    counts = np.unique(stride * np.ceil(seen[:: len(seen) // 16 + 1] / stride))
 
     def compute(level: int) -> tuple[Floats, LongRun]:
-        while True:
-            try:
-                run = _solve(process, level, floors[0], needed)
-                break
-            except (NumericalError, MemoryError):
-                if len(floors) == 1:
-                    raise
-                del floors[0]
-        spectrum = run.spectrum
-        strengths = run.operator.expect(spectrum.v, probes)
-        return np.r_[spectrum.rho, spectrum.extinction_rate, strengths], run
+        run = _solve(process, level, first.floor, needed, top) if level else first
+        operator, spectrum = run.operator, run.spectrum
+        v, u = (
+            operator.expect(spectrum.v, starts),
+            operator.arrivals(spectrum.u, counts),
+        )
+        return np.r_[spectrum.rho, spectrum.extinction_rate, v, u], run
 
-    floors = list(_FLOORS)
-    if isinstance(process.offspring, Tabulated):
-        # Its grid is every integer, and _solve has already checked the top.
-        return compute(0)[1], 0.0
-    return refined(compute, "The Q-process", rtol=1e-7)[1:]
+    # On the integers nothing is left to refine: _solve has checked the top.
+    return refined(compute, "The Q-process", final=lambda x: x.operator.grid.exact)[1:]
 
 
 def mean_extinction_time(process: Process, initial: Floats) -> Floats:
@@ -138,11 +149,10 @@ def mean_extinction_time(process: Process, initial: Floats) -> Floats:
             return np.full(len(initial), math.inf), None
         return 1 + operator.expect(scaled, initial) / resolvent.scale, None
 
-    times = refined(compute, "The mean time to extinction", rtol=1e-7)[0]
+    times = refined(compute, "The mean time to extinction")[0]
     if np.isinf(times).any():
-        warnings.warn(
+        warn(
             "The mean time to extinction is finite but above 1e300; inf stands for it.",
             BPInferWarning,
-            stacklevel=3,
         )
     return times

@@ -11,7 +11,7 @@ from bpinfer._checks import Floats
 from bpinfer._ext.dynamics import Dynamics
 from bpinfer._ext.powers import log_survival
 from bpinfer._ext.rows import Rows, make_rows
-from bpinfer.process.grid import FULL_DEPTH, Grid, lattice
+from bpinfer.process.grid import FULL_DEPTH, Grid
 from bpinfer.process.laws import OffspringLaw
 from bpinfer.process.tabulated import Tabulated
 
@@ -56,19 +56,15 @@ class Operator:
         parts = [self.rows(part).expect(values) for part in self.batches(sizes)]
         return np.concatenate(parts)
 
-    def arrivals(self, mass: Floats, largest: int) -> Floats:
-        """The chances of the counts 1..largest, a step after ``mass`` on the nodes."""
-        nodes, stride = self.grid.nodes, int(self.dynamics.stride)
+    def arrivals(self, mass: Floats, counts: Floats) -> Floats:
+        """The chances of some rising counts, a step after ``mass`` on the nodes."""
+        nodes = self.grid.nodes
         if self.grid.exact:
-            found = self.square.spread(mass)
-        else:
-            found = np.concatenate([
-                make_rows(self.dynamics, nodes, part, None, self.depth).spread(mass)
-                for part in self.batches(lattice(1, largest, stride).nodes)
-            ])  # fmt: skip
-        chances = np.zeros(largest)
-        chances[stride - 1 :: stride] = found[: largest // stride]
-        return chances
+            return np.interp(counts, nodes, self.square.spread(mass))
+        return np.concatenate([
+            make_rows(self.dynamics, nodes, part, None, self.depth).spread(mass)
+            for part in self.batches(counts)
+        ])  # fmt: skip
 
     def log_survival(self, sizes: Floats, spans: Floats) -> Floats:
         """log P(alive after ``spans[i]`` >= 1 steps from ``sizes[i]``); spans rise."""

@@ -5,7 +5,6 @@ Nothing here subtracts, so 1 - rho and the far tails keep their relative accurac
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -14,6 +13,7 @@ import numpy as np
 from bpinfer._checks import Floats
 from bpinfer._ext import elimination
 from bpinfer._ext.rows import Rows
+from bpinfer._warnings import warn
 from bpinfer.exceptions import ConvergenceWarning
 
 MOST_STATES = 7000  # the factors are dense
@@ -74,11 +74,10 @@ def _settle(step: Callable[[Floats], Floats], vector: Floats) -> Floats:
         vector /= vector.max()
         if (np.abs(vector - before) <= 2e-13 * vector + _TINY).all():
             return vector
-    warnings.warn(
+    warn(
         "The leading eigenvector did not settle: the chain has two parts that persist "
         "about equally long, and the Q-process is not reliable.",
         ConvergenceWarning,
-        stacklevel=2,
     )
     return vector
 

@@ -67,7 +67,7 @@ def on_operator(
         found = operator.log_survival(initial[order], steps[order])
         return found[order.argsort()], operator
 
-    return refined(compute, "The chance of survival", rtol=1e-9, atol=1e-8)[:2]
+    return refined(compute, "The chance of survival", lambda logs: 1 - logs / 50)[:2]
 
 
 def survival_probability(process: Process, steps: Floats, initial: Floats) -> Floats:

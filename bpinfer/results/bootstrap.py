@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,6 +12,7 @@ import numpy as np
 
 from bpinfer._checks import Floats
 from bpinfer._parallel import mapped
+from bpinfer._warnings import warn
 from bpinfer.data.census import Census
 from bpinfer.exceptions import ConvergenceWarning
 from bpinfer.process.process import Process
@@ -60,11 +60,10 @@ def over_replicates(
             "the counts are too few for a bootstrap."
         )
     if usable.mean() < 0.98:
-        warnings.warn(
+        warn(
             f"{np.sum(~usable)} of {len(found)} bootstrap series could not be fitted, "
             "and were left out.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return found[usable]
 

@@ -93,11 +93,16 @@ def _dispersion_note(result: Fit, residuals: Residuals) -> list[str]:
     ratio = float(np.sum(residuals.pearson**2)) / test.df
     more = test.statistic > 1
     chance = "p < 1e-10" if test.pvalue < 1e-10 else f"p = {test.pvalue:.1g}"
+    advice = (
+        'Use a law whose spread is estimated: offspring="birth-death", or '
+        'environment="gamma".'
+    )
+    if result._names.isin(["turnover", "dispersion", "env_var"]).any():
+        advice = "Its spread was estimated, so the shape is at fault: try another law."
     return [
         f"Warning: the offspring law is rejected for {'over' if more else 'under'}"
         f"dispersion (Pearson variance ratio {ratio:.3g}, {chance}), so the standard "
-        f"errors and intervals are too {'narrow' if more else 'wide'}. Use a law whose "
-        'spread is estimated: offspring="birth-death", or environment="gamma".'
+        f"errors and intervals are too {'narrow' if more else 'wide'}. {advice}"
     ]
 
 

@@ -39,7 +39,11 @@ def _risk(process: Process, origin: Origin, floor: float, checked: bool) -> Floa
             process, origin.size, len(origin.index), floor, level
         ), None
 
-    return refined(compute, "The risk", 1e-6, 1e-10)[0] if checked else compute(0)[0]
+    return (
+        refined(compute, "The risk", lambda risk: risk + 0.01)[0]
+        if checked
+        else compute(0)[0]
+    )
 
 
 def risk_table(

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import warnings
 
 import numpy as np
 import pandas as pd
 
+from bpinfer._warnings import warn
 from bpinfer.exceptions import ConvergenceWarning
 from bpinfer.process.process import Process
 from bpinfer.results.fit import Fit
@@ -50,11 +50,10 @@ class Profile:
     def _check(self, statistic: float, fixed: dict[str, float]) -> None:
         if statistic < -0.02 and not self._warned:
             self._warned = True
-            warnings.warn(
+            warn(
                 f"The profile found a better fit, by {-statistic / 2:.2g} in "
                 f"log-likelihood, at {fixed}. Refit with start_params near there.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
 
     def _root(self, at: float) -> float:

@@ -41,18 +41,12 @@ def covariance(estimate: Estimate, positions: list[int]) -> pd.DataFrame:
     names = [estimate.names[i] for i in positions]
     if len(names) <= _LARGEST_DENSE:
         return pd.DataFrame(estimate.covariance_among(positions), names, names)
-    from scipy.sparse import block_diag, csc_matrix
-
-    matrix = csc_matrix(block_diag(list(estimate.blocks)))[positions][:, positions]
-    columns = {
-        name: pd.arrays.SparseArray.from_spmatrix(matrix[:, [j]])
-        for j, name in enumerate(names)
-    }
-    zero_filled = {
-        name: pd.arrays.SparseArray(x.sp_values, x.sp_index, fill_value=0.0)
-        for name, x in columns.items()
-    }
-    return pd.DataFrame(zero_filled, index=names)
+    block, within = np.divmod(np.array(positions), estimate.blocks.shape[1])
+    columns = {}
+    for name, own, place in zip(names, block, within, strict=True):
+        column = np.where(block == own, estimate.blocks[own, within, place], 0.0)
+        columns[name] = pd.arrays.SparseArray(column, fill_value=0.0)
+    return pd.DataFrame(columns, index=names)
 
 
 def _contrast(

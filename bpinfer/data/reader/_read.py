@@ -1,13 +1,13 @@
 """The public function: from a file to cells, to a table, to counts."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
 import pandas as pd
 
+from bpinfer._warnings import warn
 from bpinfer.data.reader._assemble import Request
 from bpinfer.data.reader._encoding import decode
 from bpinfer.data.reader._grid import MAX_BYTES, Grid, quote
@@ -168,9 +168,8 @@ def _warn_of_guess(counts: pd.Series | pd.DataFrame, encoding: str | None) -> No
     names = [counts.name] if isinstance(counts, pd.Series) else counts.columns
     doubtful = [name for name in names if not name.isascii()] if encoding else []
     if doubtful:
-        warnings.warn(
+        warn(
             f"The file is not UTF-8 and was read as {encoding}, which gives the name "
             f"{quote(doubtful[0])}. If that is wrong, pass encoding=.",
             BPInferWarning,
-            stacklevel=3,
         )

@@ -1,0 +1,118 @@
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bpinfer as bp
+
+CRANES = bp.datasets.load("whooping_crane")
+SAVED = Path(__file__).with_name("saved")
+HELD = {"parameter_uncertainty": False}
+MONTHLY = pd.DataFrame(
+    {"=a": [9, 12, None, 10, 14], 7: [4, 2, 3, 0, 0]},
+    pd.period_range("2001-01", periods=5, freq="M"),
+)
+
+
+def hassell(z, r, a):
+    return r / (1 + a * z) ** 2
+
+
+# tests/saved holds each of these as the first release wrote it. Never rewrite them.
+FITS = {
+    "galton_watson": lambda: bp.GaltonWatson(CRANES).fit(),
+    "size_biased": lambda: bp.GaltonWatson(CRANES, bp.Binomial(3)).fit("size-biased"),
+    "pooled": lambda: bp.GaltonWatson(MONTHLY, environment="gamma").fit(),
+    "psdbp": lambda: bp.PSDBP(CRANES).fit(),
+    "family_tree": lambda: bp.FamilyTree(
+        pd.DataFrame([[1, 1, 2], [2, 2, 1]], [5, 6])
+    ).fit(),
+    "ricker": lambda: bp.ParametricPSDBP(CRANES.drop(1980)).fit("conditional"),
+    "no_capacity": lambda: bp.ParametricPSDBP(
+        [90, 70, 61, 44, 39, 28, 25], "beverton-holt"
+    ).fit(),
+    "held": lambda: bp.ParametricPSDBP(CRANES).fit(fixed={"K": np.inf}),
+    "own_curve": lambda: bp.ParametricPSDBP(
+        CRANES, hassell, bounds={"a": (0, None)}
+    ).fit(),
+}
+
+
+def load(path, name):
+    return bp.load(path, mean=hassell if name == "own_curve" else None)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_result_is_restored_whole(name, tmp_path):
+    result, path = FITS[name](), tmp_path / "fit.json"
+    result.save(path)
+    json.loads(path.read_text(), parse_constant=pytest.fail)
+    restored = load(path, name)
+    assert type(restored) is type(result)
+    assert str(restored.summary()) == str(result.summary())
+    assert restored.cov_params().equals(result.cov_params())
+    assert restored.resid.equals(result.resid)
+    assert restored.model.census.counts.equals(result.model.census.counts)
+    if hasattr(result, "process"):
+        options = {"population": "=a"} if name == "pooled" else {}
+        assert restored.forecast(2, **options).equals(result.forecast(2, **options))
+    restored.save(tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == path.read_text()
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_files_of_format_1_still_open(name):
+    saved, fresh = load(SAVED / "format_1" / f"{name}.json", name), FITS[name]()
+    assert_allclose(saved.summary_frame(), fresh.summary_frame(), rtol=1e-3)
+    assert saved.plot().axes[0].get_xlabel()
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "fit.json"
+    path.write_text("old")
+
+    def fail(_):
+        raise OSError("disk full")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(OSError, match="disk full"):
+        FITS["psdbp"]().save(path)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:200], "not JSON"),
+        (lambda text: "", "not JSON"),
+        (lambda text: "[1, 2]", "not a fit"),
+        (lambda text: text.replace("143", "144"), "damaged"),
+        (lambda text: text.replace('"estimate"', '"guess"'), "damaged"),
+        (
+            lambda text: text.replace('"format_version": 1', '"format_version": 2'),
+            "Upgrade",
+        ),
+    ],
+)
+def test_damaged_and_newer_files(damage, message, tmp_path):
+    path = tmp_path / "fit.json"
+    path.write_text(damage((SAVED / "format_1" / "ricker.json").read_text()))
+    with pytest.raises(bp.DataError, match=message):
+        bp.load(path)
+
+
+@pytest.mark.parametrize(
+    ("mean", "message"),
+    [
+        (None, "hassell.*mean="),
+        (lambda z, r, a: r / (1 + a * z), "not the curve"),
+        (lambda z, a, b: b, "other parameters"),
+    ],
+)
+def test_an_own_curve_must_be_given_again(mean, message):
+    with pytest.raises(bp.DataError, match=message):
+        bp.load(SAVED / "format_1" / "own_curve.json", mean)

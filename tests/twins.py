@@ -1,0 +1,96 @@
+"""Plain NumPy and SciPy versions of the kernels, to test them against.
+
+reference.json holds answers from a separate dense implementation, to 11 digits.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import bpinfer as bp
+
+REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
+
+LAWS = {
+    "poisson": bp.Poisson(),
+    "geometric": bp.Geometric(),
+    "binary": bp.BinarySplitting(),
+    "binomial": bp.Binomial(3),
+    "negative-binomial": bp.NegativeBinomial(2.5),
+    "low-turnover": bp.BirthDeath(0.15),
+    "high-turnover": bp.BirthDeath(4.0),
+}
+
+
+def reference_process(case):
+    params = case["params"]
+    curve = {"ricker": bp.Ricker, "beverton-holt": bp.BevertonHolt}.get(case["mean"])
+    return bp.Process(curve(**params) if curve else params["m"], case["offspring"])
+
+
+def birth_death_pmf(z, m, turnover, counts):
+    g = np.log(m)
+    s = np.hypot(g, 2 * turnover)
+    exposure = np.expm1(g) / g if g else 1.0
+    births, deaths = (s + g) / 2 * exposure, (s - g) / 2 * exposure
+    alpha, beta = deaths / (1 + births), births / (1 + births)
+    lines = np.arange(1, z + 1)[:, None]
+    terms = stats.binom.pmf(lines, z, 1 - alpha)
+    terms = terms * stats.nbinom.pmf(counts - lines, lines, 1 - beta)
+    return np.where(counts == 0, alpha**z, terms.sum(axis=0))
+
+
+def next_pmf(process, z, counts):
+    """P(next count | z), from SciPy's distributions."""
+    law, m, counts = process.offspring, process.mean(z), np.asarray(counts)
+    if process.env_var:
+        shape = 1 / process.env_var
+        return stats.nbinom.pmf(counts, shape, shape / (shape + z * m))
+    if isinstance(law, bp.Poisson):
+        return stats.poisson.pmf(counts, z * m)
+    if isinstance(law, bp.BinarySplitting):
+        return stats.binom.pmf(counts / 2, z, m / 2)
+    if isinstance(law, bp.Binomial):
+        return stats.binom.pmf(counts, z * law.n, m / law.n)
+    if isinstance(law, bp.BirthDeath):
+        return birth_death_pmf(z, m, law.turnover, counts)
+    dispersion = getattr(law, "dispersion", 1.0)
+    return stats.nbinom.pmf(counts, z / dispersion, 1 / (1 + dispersion * m))
+
+
+def dense_matrix(process, top):
+    """The transition matrix on 0..top, with what leaves the top kept there."""
+    counts = np.arange(top + 1)
+    rows = [counts == 0] + [next_pmf(process, z, counts) for z in counts[1:]]
+    matrix = np.array(rows, dtype=float)
+    missing = 1 - matrix.sum(axis=1)
+    matrix[:, -1] += np.where(missing > 1e-12, missing, 0)
+    return matrix
+
+
+def dense_loglike(matrix, counts, conditional=False):
+    """The log-likelihood of a Series with gaps, by powers of a dense matrix."""
+    seen = counts.dropna().astype(int)
+    times, sizes = seen.index.to_numpy(), seen.to_numpy()
+    total = sum(
+        np.log(np.linalg.matrix_power(matrix, span)[before, after])
+        for span, before, after in zip(np.diff(times), sizes, sizes[1:], strict=False)
+    )
+    if conditional:
+        whole = np.linalg.matrix_power(matrix, times[-1] - times[0])
+        total -= np.log(whole[sizes[0], 1:].sum())
+    return total
+
+
+def goodness_of_fit(draws, pmf):
+    """The chi-square p-value of draws from 0, 1, ..., in about 30 cells of equal mass."""
+    pmf = np.asarray(pmf)
+    assert not np.isin(draws, np.flatnonzero(pmf == 0)).any()
+    cells = np.minimum((np.cumsum(pmf) - pmf / 2) * 30, 29).astype(int)
+    observed = np.bincount(cells[np.minimum(draws, len(pmf) - 1)], minlength=30)
+    expected = np.bincount(cells, pmf, minlength=30) * len(draws)
+    used = expected > 0
+    statistic = np.sum((observed[used] - expected[used]) ** 2 / expected[used])
+    return stats.chi2.sf(statistic, used.sum() - 1)
