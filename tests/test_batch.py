@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import bpinfer as bp
 from bpinfer import _parallel
+from bpinfer._warnings import warn
 
 STATISTICS = ["nobs", "llf", "aic", "aicc", "bic", "survival_probability"]
 REMARKS = ["converged", "notes", "error"]
@@ -180,7 +181,7 @@ def test_a_warning_goes_in_its_own_row_once(backend):
 def test_a_warning_that_is_no_note_becomes_one():
     class Doubtful(bp.GaltonWatson):
         def fit(self, method="mle"):
-            warnings.warn("A doubt.", bp.BPInferWarning, stacklevel=2)
+            warn("A doubt.")
             return super().fit(method)
 
     assert bp.fit_many([5, 6, 7], Doubtful)["notes"].iloc[0].endswith("A doubt.")

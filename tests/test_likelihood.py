@@ -172,7 +172,14 @@ def test_an_own_curve_needs_no_start_and_keeps_to_its_bounds():
 @pytest.mark.parametrize(
     ("counts", "options", "name", "value", "note"),
     [
-        ([10, 11, 13, 15, 20, 27, 40, 62], {}, "K", np.inf, "No density dependence"),
+        ([12, 10, 13, 15, 20, 27, 40, 62], {}, "K", np.inf, "No density dependence"),
+        (
+            [10, 14, 19, 24, 30, 35, 40, 44],
+            {},
+            "turnover",
+            0,
+            "turnover is on its edge",
+        ),
         ([90, 70, 61, 44, 39, 28, 25, 19], {}, "K", np.nan, "no carrying capacity"),
         (
             [50, 62, 41, 58, 45, 60, 44, 57],

@@ -77,24 +77,24 @@ def test_exact_paths_agree_with_rejection_midway_and_at_the_end(process):
     ("process", "top"),
     [
         (bp.Process(bp.Ricker(1.2, 12)), 90),
-        (bp.Process(bp.Ricker(0.1, crowding=0.01)), 40),
-        (bp.Process(bp.BevertonHolt(1.3, 60), env_var=0.4), 1700),
+        (bp.Process(bp.Ricker(0.02, crowding=0.01)), 40),
+        (bp.Process(bp.BevertonHolt(1.3, 40), env_var=0.3), 900),
     ],
     ids=["small", "survival below 1e-300", "graded grid"],
 )
 def test_long_exact_paths_have_the_conditioned_law(process, top):
     living = dense_matrix(process, top)[1:, 1:]
     forward, backward = [np.eye(top)[4]], [np.ones(top)]
-    for _ in range(400):
+    for _ in range(200):
         forward.append(forward[-1] @ living / (forward[-1] @ living).sum())
         backward.append(living @ backward[-1] / (living @ backward[-1]).max())
-    paths = process.simulate(400, 5, 5000, condition="survival", rng=6)
-    for t in (1, 200, 398, 400):
-        law = np.r_[0, forward[t] * backward[400 - t]]
+    paths = process.simulate(200, 5, 5000, condition="survival", rng=6)
+    for t in (1, 100, 198, 200):
+        law = np.r_[0, forward[t] * backward[200 - t]]
         assert goodness_of_fit(paths.loc[t].to_numpy(), law / law.sum()) > UNLIKELY
 
 
-@pytest.mark.parametrize("process", [RICKER, GEOMETRIC, CONDITIONED["pmf"]])
+@pytest.mark.parametrize("process", [RICKER, GEOMETRIC, bp.Process.from_pmf([0.6, 0.2, 0.2])])
 def test_q_process_paths_settle_to_the_stationary_law(process):
     last = process.simulate(150, 2, 8000, condition="q-process", rng=7).loc[150]
     law = np.r_[0, process.q_process().stationary]

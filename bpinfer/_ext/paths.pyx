@@ -12,7 +12,6 @@ from bpinfer._ext.sampling cimport (
     Stream,
     draw,
     draw_size_biased,
-    next_bits,
     seed_stream,
     seed_words,
     uniform,
@@ -43,35 +42,51 @@ class Stuck(Exception):
     """Arguments: a size from which no surviving step could be drawn."""
 
 
+cdef inline int64_t sprint(
+    Tables tables, int64_t* sizes, const uint64_t* randoms, int64_t rounds,
+    int64_t* out, int64_t length,
+) noexcept nogil:
+    """Step all eight lanes while the tables cover them; return the draws made."""
+    cdef int64_t i, lane, size
+    for i in range(rounds):
+        for lane in range(8):
+            size = sizes[lane]
+            if not covers(&tables, size):
+                return i * LANES + lane
+            size = look_up(&tables, size, randoms[i * LANES + lane])
+            sizes[lane] = size
+            out[lane * length + i] = size
+    return rounds * LANES
+
+
 cdef class Walker:
     """Fills paths for one thread.
 
-    ``plain`` tables hold the unconditioned step and ``tilted`` ones the step at
-    the settled level of ``weights``. Any of the three may be None.
+    ``tables`` hold the step at the settled level of ``weights``. At an earlier level
+    their draw y is kept with chance ``keep[level, y / stride - 1]``, and otherwise
+    made afresh. Any of the three may be None.
     """
 
     cdef Dynamics dynamics
     cdef Weights weights
-    cdef object storage
-    cdef Tables plain, fast
+    cdef AliasTables storage
+    cdef Tables tables
+    cdef const double[:, ::1] keep
     cdef const uint64_t[::1] key
     cdef const uint8_t[::1] stop
     cdef Stream stream
-    cdef int64_t largest, work
+    cdef int64_t largest, work, settled
 
     def __init__(
-        self, Dynamics dynamics, Weights weights, AliasTables plain,
-        AliasTables tilted, const uint64_t[::1] key, const uint8_t[::1] stop,
+        self, Dynamics dynamics, Weights weights, AliasTables tables,
+        const double[:, ::1] keep, const uint64_t[::1] key, const uint8_t[::1] stop,
         int64_t largest,
     ):
-        self.dynamics, self.weights, self.storage = dynamics, weights, (plain, tilted)
-        self.key, self.stop, self.largest = key, stop, largest
-        if plain is not None:
-            self.plain = plain.tables
-        if weights is None:
-            self.fast = self.plain
-        elif tilted is not None:
-            self.fast = tilted.tables
+        self.dynamics, self.weights, self.storage = dynamics, weights, tables
+        self.keep, self.key, self.stop, self.largest = keep, key, stop, largest
+        self.settled = 0 if weights is None else weights.settled
+        if tables is not None:
+            self.tables = tables.tables
 
     cdef inline int count_work(self, int64_t draws) except -1 nogil:
         self.work += draws
@@ -85,15 +100,10 @@ cdef class Walker:
 
     cdef int64_t tilted_step(self, int64_t size, Py_ssize_t level) except -1 nogil:
         """Draw by rejection, from the plain or size-biased step: the closer fit."""
-        cdef double ceiling = self.weights.ceiling(level), slope, bar
+        cdef double ceiling = self.weights.ceiling(level), bar
+        cdef double slope = self.weights.slope(level)
         cdef int64_t count, tries
         cdef Step step
-        if covers(&self.plain, size):
-            count = look_up(&self.plain, size, next_bits(self.stream.state, 1))
-            bar = uniform(&self.stream) * ceiling
-            if count and self.weights.exceeds(self.dynamics, level, count, bar):
-                return count
-        slope = self.weights.slope(level)
         self.dynamics.require(size, &step)
         for tries in range(1, MOST_TRIES if step.mean > 0 else 0):
             if ceiling <= slope * step.mean:
@@ -121,60 +131,77 @@ cdef class Walker:
             self.dynamics.require(size, &step)
             size = draw(&self.stream, &step)
         else:
-            size = self.tilted_step(size, min(left, self.weights.settled))
+            size = self.tilted_step(size, min(left, self.settled))
         if size > self.largest:
             with gil:
                 raise TooLarge(t)
         return size
 
+    cdef inline int64_t step(
+        self, int64_t size, uint64_t random, int64_t t, int64_t left
+    ) except -1 nogil:
+        cdef int64_t count
+        if covers(&self.tables, size):
+            count = look_up(&self.tables, size, random)
+            if left >= self.settled:
+                return count
+            if self.keep is not None and uniform(&self.stream) < self.keep[
+                left, (count >> (self.tables.stride - 1)) - 1
+            ]:
+                return count
+        return self.slow_step(size, t, left)
+
     cdef int fill_block(
-        self, int64_t* out, int lanes, int64_t length, uint64_t block
+        self, const int64_t* starts, int64_t* out, int lanes, int64_t length,
+        uint64_t block,
     ) except -1 nogil:
         cdef uint64_t[4 * LANES] states
         cdef uint64_t[ROUNDS * LANES] randoms
         cdef int64_t[LANES] sizes
-        cdef Tables fast = self.fast
-        cdef int64_t start = 1, rounds, i, t, size, alive
-        cdef int64_t settled = 0 if self.weights is None else self.weights.settled
-        cdef int lane
+        cdef int64_t start = 1, rounds, easy, i, t, lane, first_lane, alive = 1
         seed_stream(&self.stream, &self.key[0], 2 * block)
         seed_words(&self.key[0], 2 * block + 1, states, 4 * LANES)
         for lane in range(lanes):
-            sizes[lane] = out[lane * length]
-        while start < length:
+            sizes[lane] = out[lane * length] = starts[lane]
+        while start < length and alive:
             rounds = min(length - start, <int64_t>ROUNDS)
-            if fast.count:
-                fill_bits(states, rounds, randoms)
-            for i in range(rounds):
+            easy = min(rounds, length - start - self.settled) if lanes == LANES else 0
+            fill_bits(states, rounds, randoms)
+            i = 0
+            while i < rounds:
+                first_lane = 0
+                if i < easy:
+                    first_lane = sprint(
+                        self.tables, sizes, randoms + i * LANES, easy - i,
+                        out + start + i, length,
+                    )
+                    i += first_lane // LANES
+                    first_lane %= LANES
                 t = start + i
-                if length - 1 - t < settled:
-                    fast.count = 0
-                for lane in range(lanes):
-                    size = sizes[lane]
-                    if covers(&fast, size):
-                        size = look_up(&fast, size, randoms[i * LANES + lane])
-                    else:
-                        size = self.slow_step(size, t, length - 1 - t)
-                    sizes[lane] = size
-                    out[lane * length + t] = size
+                for lane in range(first_lane, lanes if i < rounds else 0):
+                    sizes[lane] = out[lane * length + t] = self.step(
+                        sizes[lane], randoms[i * LANES + lane], t, length - 1 - t
+                    )
+                i += 1
             self.count_work(rounds * lanes)
+            start += rounds
             alive = 0
             for lane in range(lanes):
                 alive |= sizes[lane]
-            start += rounds
-            if not alive:
-                for lane in range(lanes):
-                    memset(out + lane * length + start, 0, (length - start) * 8)
-                break
+        for lane in range(lanes):
+            memset(out + lane * length + start, 0, (length - start) * sizeof(int64_t))
         return 0
 
-    def fill(self, int64_t[:, ::1] paths, Py_ssize_t first_block, Py_ssize_t end_block):
-        """Continue the paths of some blocks, a row a path, from their first column."""
+    def fill(
+        self, const int64_t[::1] starts, int64_t[:, ::1] paths, Py_ssize_t first_block,
+        Py_ssize_t end_block,
+    ):
+        """Fill the paths of some blocks, a row a path."""
         cdef Py_ssize_t block, row
         with nogil:
             for block in range(first_block, end_block):
                 row = block * LANES
                 self.fill_block(
-                    &paths[row, 0], min(paths.shape[0] - row, <Py_ssize_t>LANES),
-                    paths.shape[1], block,
+                    &starts[row], &paths[row, 0],
+                    min(paths.shape[0] - row, <Py_ssize_t>LANES), paths.shape[1], block,
                 )

@@ -1,7 +1,7 @@
 """Powers of the transition operator: survival, and bridges across gaps."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, exp, expm1, fabs, log
+from libc.math cimport exp, expm1, fabs, log
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
@@ -59,6 +59,27 @@ cdef class Panels:
         restore_subnormals(mode)
 
 
+cdef bint rescale(
+    const double* image, const double* before, Py_ssize_t width, double* out,
+    double* peak,
+) noexcept nogil:
+    """Divide a product by its peak; return whether that leaves it as it was before."""
+    cdef double largest = 1e-305, inverse
+    cdef bint settled = True
+    cdef Py_ssize_t j
+    for j in range(width):
+        if image[j] > largest:
+            largest = image[j]
+    peak[0], inverse = largest, 1 / largest
+    for j in range(width):
+        if fabs(image[j] * inverse - before[j]) > 1e-14 * before[j] + 1e-300:
+            settled = False
+            break
+    for j in range(width):
+        out[j] = image[j] * inverse
+    return settled
+
+
 cdef double advance(
     Rows square, Panels panels, double* x, double* image, int64_t steps
 ) except? 1 nogil:
@@ -66,33 +87,39 @@ cdef double advance(
 
     Once its direction has settled to rounding, further steps only add to that.
     """
-    cdef double log_scale = 0, peak, inverse
+    cdef double log_scale = 0, peak
     cdef bint settled = False
-    cdef Py_ssize_t j
     while steps > 0 and not settled:
         if panels is None:
             square.multiply(x, image)
         else:
             panels.multiply(x, image)
         steps -= 1
-        peak = image[0]
-        for j in range(square.width):
-            if image[j] > peak:
-                peak = image[j]
-        if peak < 1e-305:
-            return -INFINITY
-        settled, inverse = True, 1 / peak
-        for j in range(square.width):
-            if fabs(image[j] * inverse - x[j]) > 1e-14 * x[j] + 1e-300:
-                settled = False
-                break
-        for j in range(square.width):
-            x[j] = image[j] * inverse
+        settled = rescale(image, x, square.width, x, &peak)
         log_scale += log(peak) * (1 + settled * steps)
         if steps % 256 == 255:
             with gil:
                 PyErr_CheckSignals()
     return log_scale
+
+
+def levels(Rows square, Py_ssize_t count):
+    """Q^k 1 over its peak, and that peak, for k below ``count`` or until settled."""
+    table, scales = np.empty((count, square.width)), np.ones(count)
+    table[0] = 1
+    cdef double[:, ::1] out = table
+    cdef double[::1] peaks = scales
+    cdef Py_ssize_t k = 1
+    cdef bint settled = False
+    while k < count and not settled:
+        PyErr_CheckSignals()
+        with nogil:
+            square.multiply(&out[k - 1, 0], &out[k, 0])
+            settled = rescale(
+                &out[k, 0], &out[k - 1, 0], square.width, &out[k, 0], &peaks[k]
+            )
+        k += 1
+    return table[:k], scales[:k]
 
 
 def log_survival(Rows starts, Rows square, const double[::1] spans):

@@ -5,7 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from bpinfer.batch import Row, recorded
+from bpinfer._warnings import gathering
+from bpinfer.batch import Row
 from bpinfer.cli.analysis import Analysis
 from bpinfer.results.results import Results
 
@@ -42,7 +43,7 @@ def save(file: str, results: list[Results], rows: list[Row], plan: Analysis) -> 
     down, across = 3 if ahead else 1, len(results)
     figure = Figure(figsize=(6 * across, 4 * down), layout="constrained")
     panels = figure.subplots(down, across, squeeze=False)
-    with recorded():  # the same warnings are among the notes already
+    with gathering():  # the same warnings are among the notes already
         for result, column in zip(results, panels.T, strict=True):
             result.plot(column[0])
             if across > 1:

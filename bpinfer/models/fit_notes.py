@@ -9,7 +9,7 @@ import numpy as np
 from bpinfer._ext.density import log_pmf_table
 from bpinfer.exceptions import DataError
 from bpinfer.models.newton import Peak
-from bpinfer.models.search import Search, covariance, kernel
+from bpinfer.models.search import Search, kernel
 from bpinfer.results.estimate import Estimate
 
 _FAR_FETCHED = math.log(1e-9)
@@ -102,21 +102,35 @@ def _undetermined(
     return []
 
 
-def _correction(estimate: Estimate, search: Search, plain: Peak) -> list[str]:
-    """Say so where conditioning has moved the curve by a standard error or a quarter."""
-    chart = search.chart
-    errors = np.sqrt(covariance(chart, plain).diagonal())
-    curve = len(chart.space.form.names)
+def _shown(value: float) -> str:
+    return (
+        "none"
+        if math.isnan(value)
+        else f"{value:,.0f}"
+        if 1e3 < value < 1e12
+        else f"{value:.4g}"
+    )
+
+
+def _correction(
+    estimate: Estimate, search: Search, peak: Peak, plain: Peak
+) -> list[str]:
+    """Say so where conditioning has moved the fit by a standard error, or a quarter."""
+    shift = peak.x - plain.x
+    squared_errors = -float(shift @ plain.hessian @ shift)
+    least = 0.02 if squared_errors > 1 else 0.25
     moves = [
-        f"{name} from {before:.4g} to {'none' if math.isnan(after) else f'{after:.4g}'}"
-        for name, before, after, error in zip(
-            estimate.names[:curve], chart.values(plain.x).tolist(),
-            estimate.values.tolist(), errors.tolist(), strict=False,
+        f"{name} from {_shown(before)} to {_shown(after)}"
+        for name, before, after in zip(
+            search.chart.space.form.names,
+            search.chart.values(plain.x).tolist(),
+            estimate.values.tolist(),
+            strict=False,
         )
-        if math.isnan(before) != math.isnan(after)
-        or abs(after - before) > min(error if error > 0 else math.inf, max(0.25 * abs(before), 0.25 * error if error > 0 else 0))
-    ]  # fmt: skip
-    if not moves:
+        if _shown(before) != _shown(after)
+        and not abs(after - before) <= least * abs(before)
+    ]
+    if not moves or squared_errors < 0.05:
         return []
     return [
         f"The correction for survival is large: it moves {' and '.join(moves)}. The "
@@ -149,7 +163,7 @@ def notes(
     found = [] if peak.converged else [unconverged(search)]
     found += edges + _undetermined(estimate, search, peak, edges) + _held(estimate)
     if plain is not None:
-        found += _correction(estimate, search, plain) + _luck(search, peak)
+        found += _correction(estimate, search, peak, plain) + _luck(search, peak)
     if not estimate.retvals["loglike_error"] <= 1e-3:
         found.append(accuracy(estimate.retvals["loglike_error"]))
     return found

@@ -112,7 +112,7 @@ class Fitter:
             else search
         )
         # A conditional fit needs the plain one only as a start and a comparison.
-        rough = {"tolerance": 1e-4} if search.conditional else {}
+        rough = {"tolerance": 1e-2} if search.conditional else {}
         first = peak = plain.from_nothing(self.growth, **rough)
         if search.conditional:
             peak = search.from_near(search.chart.point(first.x), self.growth)

@@ -57,6 +57,10 @@ class Constant(MeanCurve):
 class _CrowdedCurve(MeanCurve):
     """A curve that falls from r, at size zero, through 1 at size K."""
 
+    # As they were given, which the coefficients keep only to rounding.
+    _r: float | None = None
+    _K: float | None = None
+
     def __init__(
         self, r: float = 2.0, K: float | None = None, *, crowding: float | None = None
     ) -> None:
@@ -77,15 +81,12 @@ class _CrowdedCurve(MeanCurve):
             self._coefficients = self._crowded(r, slope)
         if not math.isfinite(sum(self._coefficients)):
             raise ValueError(f"r must be finite here, not {r}.")
-        self._r = r
-        self._K = self._capacity() if K is None else K
+        self._r, self._K = r, K
 
     @classmethod
     def _from_coefficients(cls, first: float, second: float) -> Self:
         curve = cls.__new__(cls)
         curve._coefficients = (first, second)
-        curve._r = curve._growth()
-        curve._K = curve._capacity()
         return curve
 
     @staticmethod
@@ -112,12 +113,12 @@ class _CrowdedCurve(MeanCurve):
     @property
     def r(self) -> float:
         """The mean number of offspring as the size tends to zero."""
-        return self._r
+        return self._r or self._growth()
 
     @property
     def K(self) -> float:
         """The size at which m(z) = 1: inf with no crowding, NaN if r <= 1."""
-        return self._K
+        return self._K or self._capacity()
 
     @property
     def crowding(self) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +32,7 @@ class Operator:
         depth: float = FULL_DEPTH,
     ) -> None:
         self.law, self.dynamics, self.grid, self.depth = law, dynamics, grid, depth
+        self._square: Rows | None = None
 
     def rows(self, sizes: Floats) -> Rows:
         """The rows that start from some sizes, which need not be nodes."""
@@ -41,10 +41,12 @@ class Operator:
             return self.law._rows(sizes, int(nodes[0]), int(nodes[-1]))
         return make_rows(self.dynamics, sizes, nodes, self.grid.weights, self.depth)
 
-    @cached_property
+    @property
     def square(self) -> Rows:
         """The rows that start from the nodes."""
-        return self.rows(self.grid.nodes)
+        if self._square is None:
+            self._square = self.rows(self.grid.nodes)
+        return self._square
 
     def batches(self, sizes: Floats) -> Iterator[Floats]:
         """Split sizes so that the rows of each part take little memory."""

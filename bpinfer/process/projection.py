@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -62,11 +63,13 @@ class Outlook:
     mean: Floats
     extinct: Floats
     exact: bool
+    stride: float
 
     def cdf(self, counts: Floats) -> Floats:
         """P(size <= count), for a row of counts at each step."""
         from scipy.special import ndtr
 
+        counts = counts - counts % self.stride
         right = np.clip(np.searchsorted(self.edges, counts), 1, len(self.edges) - 1)
         before, after = self.edges[right - 1], self.edges[right]
         share = np.clip((counts - before) / (after - before), 0, 1)
@@ -98,7 +101,9 @@ def outlook(process: Process, size: float, steps: int, level: int) -> Outlook:
     masses, extinct = (np.array(column) for column in zip(*found, strict=True))
     edges, below = _cumulative(grid, masses, dynamics.stride)
     scores = ndtri(np.clip(below + extinct[:, None], _SURE, 1 - _SURE))
-    return Outlook(edges, scores, masses @ grid.nodes, extinct, grid.exact)
+    return Outlook(
+        edges, scores, masses @ grid.nodes, extinct, grid.exact, dynamics.stride
+    )
 
 
 def free_paths(
@@ -107,7 +112,7 @@ def free_paths(
     """Simulate sizes, a row a step, with no limit on how large they grow."""
     dynamics, paths = process._dynamics(), np.zeros((steps + 1, count))
     paths[0] = size
-    for now, after in zip(paths, paths[1:], strict=False):
+    for now, after in pairwise(paths):
         alive = np.flatnonzero(now)
         growth, variance, _ = dynamics.moments(now[alive])
         mean = now[alive] * growth
@@ -116,7 +121,6 @@ def free_paths(
         drawn = rng.gamma(mean[large] / scale, scale)
         after[alive[large]] = np.minimum(np.round(drawn), 1e100)
         if not large.all():
-            pairs = np.repeat(now[alive[~large], None].astype(np.int64), 2, axis=1)
-            walk(process, pairs, None, rng, threads=1)
-            after[alive[~large]] = pairs[:, 1]
+            starts = now[alive[~large]].astype(np.int64)
+            after[alive[~large]] = walk(process, starts, 1, None, rng)[:, 1]
     return paths[1:]

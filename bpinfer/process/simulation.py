@@ -45,12 +45,11 @@ def simulate_paths(
 ) -> tuple[Paths, dict[str, Any]]:
     """Return paths, a row each, and what there is to say about the method."""
     require_memory(8.0 * count * (steps + 1), f"{count:,} paths of {steps:,} steps")
-    paths = np.empty((count, steps + 1), dtype=np.int64)
-    paths[:, 0] = initial
+    starts = np.full(count, initial, dtype=np.int64)
     if steps == 0:
-        return paths, {}
+        return starts[:, None], {}
     if method == "splitting":
-        return paths, split(process, paths, rng, threads)
+        return split(process, initial, steps, count, rng, threads)
     tilt = None
     if method == "mexit":
         tilt = weights.mexit_tilt(process, steps, initial, tol)
@@ -58,7 +57,7 @@ def simulate_paths(
         tilt = weights.survival_tilt(process, steps, initial)
     elif condition == "q-process":
         tilt = weights.q_process_tilt(process, initial)
-    walk(process, paths, tilt, rng, threads)
+    paths = walk(process, starts, steps, tilt, rng, threads)
     return paths, tilt.report if tilt else {}
 
 

@@ -44,9 +44,7 @@ def _run_stage(
     parents = np.tile(np.arange(len(sizes)), 2)
     pieces, sources = [], []
     for _ in range(_MOST_ROUNDS):
-        copies = np.empty((len(parents), steps + 1), dtype=np.int64)
-        copies[:, 0] = sizes[parents]
-        walk(process, copies, None, rng, threads)
+        copies = walk(process, sizes[parents], steps, None, rng, threads)
         pieces.append(copies[copies[:, -1] > 0, 1:])
         sources.append(parents[copies[:, -1] > 0])
         found = sum(map(len, sources))
@@ -59,21 +57,25 @@ def _run_stage(
 
 
 def split(
-    process: Process, paths: Paths, rng: np.random.Generator, threads: int
-) -> dict[str, Any]:
-    """Fill paths with draws from the survivors, pooled over all runs."""
-    steps = paths.shape[1] - 1
-    wanted = max(len(paths), _LEAST_SURVIVORS)
+    process: Process,
+    initial: int,
+    steps: int,
+    count: int,
+    rng: np.random.Generator,
+    threads: int,
+) -> tuple[Paths, dict[str, Any]]:
+    """Draw paths from the survivors, pooled over all runs."""
+    wanted = max(count, _LEAST_SURVIVORS)
     require_memory(48.0 * wanted * steps, "Splitting")
     length = _stage_length(process, steps)
-    sizes, stages = np.full(wanted, paths[0, 0]), []
+    sizes, stages = np.full(wanted, initial, dtype=np.int64), []
     for done in range(0, steps, length):
         stage = min(length, steps - done)
         pieces, parents = _run_stage(process, sizes, stage, wanted, rng, threads)
         stages.append((done + 1, pieces, parents))
         sizes = pieces[:, -1]
-    chosen = np.arange(len(paths))
+    paths, chosen = np.full((count, steps + 1), initial, np.int64), np.arange(count)
     for start, pieces, parents in reversed(stages):
         paths[:, start : start + pieces.shape[1]] = pieces[chosen]
         chosen = parents[chosen]
-    return {"stage_length": length, "ancestors": len(np.unique(chosen))}
+    return paths, {"stage_length": length, "ancestors": len(np.unique(chosen))}

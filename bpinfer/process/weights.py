@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer._ext import powers
 from bpinfer._ext.conditioning import GridWeights, LineWeights, Weights
 from bpinfer.process.chains import ProcessChain
 from bpinfer.process.longrun import require_q_process
@@ -23,45 +25,45 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Tilt:
-    """Weights for the kernel, and their settled level at any counts."""
+    """Weights for the kernel; and at any counts, their last level and all of them."""
 
     weights: Weights
     settled_at: Callable[[Floats], Floats]
+    levels_at: Callable[[Floats], Floats | None]
     report: dict[str, Any] = field(default_factory=dict)
 
 
 def _line_tilt(chances: Floats) -> Tilt:
-    last = chances[-1]
+    def weights(chosen: Floats, counts: Floats) -> Floats:
+        line = np.clip(chosen, 1e-100, 1 - 1e-16)[:, None]
+        return -np.expm1(counts * np.log1p(-line)) / line
 
-    def settled_at(counts: Floats) -> Floats:
-        if last < 1e-30:
-            return counts
-        return -np.expm1(counts * np.log1p(-min(last, 1 - 1e-16)))
+    return Tilt(
+        LineWeights(chances),
+        lambda counts: weights(chances[-1:], counts)[0],
+        partial(weights, chances),
+    )
 
-    return Tilt(LineWeights(chances), settled_at)
 
-
-def survival_levels(operator: Operator, count: int) -> tuple[list[Floats], list[float]]:
+def survival_levels(operator: Operator, count: int) -> tuple[Floats, Floats]:
     """Q^k 1 for k below ``count``, each over its peak, until they stop changing."""
-    levels, scales = [np.ones(len(operator.grid.nodes))], [1.0]
-    while len(levels) < count:
-        level = operator.square.expect(levels[-1])
-        scales.append(max(float(level.max()), 1e-305))
-        levels.append(level / scales[-1])
-        if len(levels) % 8 == 0 and np.allclose(levels[-1], levels[-2], 1e-14, 1e-300):
-            break
-        if len(levels) % 4096 == 0:
-            require_memory(4 * len(levels) * level.nbytes, "The survival weights")
-    return levels, scales
+    width = len(operator.grid.nodes)
+    room = min(count, 1024)
+    while True:
+        require_memory(24.0 * room * width, "The survival weights")
+        levels, scales = powers.levels(operator.square, room)
+        if len(levels) < room or room == count:
+            return levels, scales
+        room = min(count, 8 * room)
 
 
 def _grid_tilt(
-    operator: Operator, levels: list[Floats], scales: list[float], source: Floats
+    operator: Operator, levels: Floats, scales: Floats, source: Floats
 ) -> Tilt:
     grid = operator.grid
     weights = GridWeights(
-        np.array(levels),
-        np.array(scales),
+        levels,
+        scales,
         source,
         grid.nodes,
         grid.weights,
@@ -75,7 +77,11 @@ def _grid_tilt(
             return np.interp(counts, grid.nodes, levels[-1])
         return operator.expect(source, np.minimum(counts, grid.nodes[-1]))
 
-    return Tilt(weights, settled_at)
+    def levels_at(counts: Floats) -> Floats | None:
+        nearest = np.minimum(np.searchsorted(grid.nodes, counts), len(grid.nodes) - 1)
+        return levels[:, nearest] if grid.exact else None
+
+    return Tilt(weights, settled_at, levels_at)
 
 
 def _hopeless(initial: int) -> ValueError:
@@ -114,9 +120,11 @@ def q_process_tilt(process: Process, initial: int, exact_steps: int = 0) -> Tilt
     operator, v = chain.operator, chain.spectrum.v
     if operator.expect(v, np.array([float(initial)]))[0] == 0:
         raise _hopeless(initial)
-    levels, scales = survival_levels(operator, exact_steps)
+    levels, scales = survival_levels(operator, exact_steps + 1)
     levels, scales = levels[:exact_steps], scales[:exact_steps]
-    return _grid_tilt(operator, [*levels, v], [*scales, chain.spectrum.rho], v)
+    return _grid_tilt(
+        operator, np.vstack([levels, v]), np.append(scales, chain.spectrum.rho), v
+    )
 
 
 def mexit_tilt(process: Process, steps: int, initial: int, tol: float) -> Tilt:

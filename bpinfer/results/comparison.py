@@ -68,7 +68,7 @@ def compare(results: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
     >>> counts = bp.datasets.load("whooping_crane")
     >>> fits = [bp.ParametricPSDBP(counts).fit(), bp.GaltonWatson(counts, "poisson").fit()]
     >>> bp.compare(fits)["weight"].round(2).to_dict()
-    {'constant, Poisson': 0.9, 'Ricker, birth-death': 0.1}
+    {'constant, Poisson': 0.73, 'Ricker, birth-death': 0.27}
     """
     fits = list(results.values() if isinstance(results, Mapping) else results)
     _check_comparable(fits)

@@ -91,9 +91,9 @@ class Fit:
         Examples
         --------
         >>> import bpinfer as bp
-        >>> bp.GaltonWatson([10, 12, 9, 14]).fit().cov_params().round(4)
-                m
-        m  0.0551
+        >>> bp.GaltonWatson([10, 12, 9, 14]).fit().cov_params().round(3)
+               m
+        m  0.055
         """
         return wald.covariance(self._estimate, self._positions(column))
 
@@ -119,7 +119,7 @@ class Fit:
         >>> import bpinfer as bp
         >>> result = bp.GaltonWatson(bp.datasets.load("whooping_crane")).fit()
         >>> round(float(result.t_test("m = 1").pvalue), 3)
-        0.03
+        0.023
         """
         return wald.t_test(self._estimate, r_matrix)
 

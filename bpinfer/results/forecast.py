@@ -96,8 +96,8 @@ class Forecast:
     >>> forecast.summary_frame()[["median", "lower", "upper"]]
           median  lower  upper
     year
-    1994     147    130    166
-    1995     151    126    177
+    1994     146    130    163
+    1995     149    127    173
     """
 
     def __init__(self, processes: list[Process], origin: Origin) -> None:

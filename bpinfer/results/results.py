@@ -118,7 +118,7 @@ class Results(Fit):
         >>> import bpinfer as bp
         >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
         >>> result.profile("K", [100, 200])["statistic"].round(1).tolist()
-        [4.4, 0.2]
+        [6.0, 0.1]
         """
         self._require_likelihood("A profile")
         for value in [1.0] if values is None else np.ravel(values).tolist():
@@ -151,7 +151,7 @@ class Results(Fit):
         >>> import bpinfer as bp
         >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
         >>> round(result.lr_test({"K": float("inf")}).pvalue, 2)
-        0.49
+        0.3
         """
         self._require_likelihood("A likelihood ratio test")
         count, jobs = _checks.whole("bootstrap", bootstrap), _checks.workers(n_jobs)
@@ -185,7 +185,7 @@ class Results(Fit):
         >>> import bpinfer as bp
         >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
         >>> round(result.test_serial_correlation().pvalue, 1)
-        0.0
+        0.1
         """
         residuals, has_law = self._residuals, self._estimate.process is not None
         scores = residuals.quantile(rng) if has_law else residuals.pearson
@@ -452,7 +452,7 @@ class CConsistentResults(Results):
     >>> import bpinfer as bp
     >>> counts = bp.datasets.load("simulated_subcritical")
     >>> bp.GaltonWatson(counts, "geometric").fit("size-biased")
-    <CConsistentResults: m=0.8...>
+    <CConsistentResults: m=0.79672>
     """
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import csv
 import html
+import io
 import math
 import textwrap
 from collections.abc import Callable
@@ -71,7 +73,7 @@ class FitSummary(Summary):
         spare, extra = divmod(
             max(WIDTH - stub - sum(widths) - len(widths), 0), len(widths)
         )
-        plain = {"table_dec_below": None, "title_align": "c"}
+        plain = {"title_align": "c"}
         return [
             SimpleTable(
                 head,
@@ -110,8 +112,10 @@ class FitSummary(Summary):
     def as_csv(self) -> str:
         """The summary as CSV."""
         rows = [[self._title], *self._head, *self._body, *([x] for x in self._notes)]
-        cells = pd.DataFrame([[_inert(cell.strip()) for cell in row] for row in rows])
-        return cells.to_csv(header=False, index=False, lineterminator="\n")
+        text = io.StringIO()
+        cells = ([_inert(cell.strip()) for cell in row] for row in rows)
+        csv.writer(text, lineterminator="\n").writerows(cells)
+        return text.getvalue()
 
 
 def _inert(cell: str) -> str:
