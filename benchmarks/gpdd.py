@@ -77,6 +77,7 @@ def study(counts: pd.Series, mean: str, restart: bool) -> list[dict[str, object]
 
 def summarise(fits: pd.DataFrame) -> pd.Series:
     done = fits.dropna(subset="seconds")
+    gains = done["gain"].dropna()
     return pd.Series({
         "Fitted": len(done),
         "Converged": int(done["converged"].sum()),
@@ -85,7 +86,7 @@ def summarise(fits: pd.DataFrame) -> pd.Series:
         "Median ms": f"{1e3 * done['seconds'].median():.0f}",
         "Slowest s": f"{done['seconds'].max():.1f}",
         "Grid error": f"{done['loglike_error'].max():.0e}",
-        "Restarts gain > 0.001": f"{(done['gain'] > 1e-3).sum()} of {done['gain'].count()}",
+        "Restarts gain > 0.001": f"{(gains > 1e-3).sum()} of {len(gains)}",
     })  # fmt: skip
 
 

@@ -132,13 +132,11 @@ def q_process() -> Iterator[Row]:
     times = best_times(solve, partial(baselines.dense_q_process, 1000))
     yield "Q-process, K = 1,000", "SciPy's dense `eig`", 20, *times
     peak = _python(
-        "import resource, bpinfer as bp\n"
+        "import bpinfer as bp\n"
         "bp.Process(bp.BevertonHolt(K=10_000)).q_process().stationary\n"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
-    print(
-        f"The Q-process at K = 10,000 peaks at {int(peak) / 1e3:.0f} MB, Python included.\n"
-    )
+    print(f"The Q-process at K = 10,000 peaks at {int(peak) / 1e3:.0f} MB in all.\n")
 
 
 def _peak_bytes(job: Callable[[], object]) -> int:

@@ -4,13 +4,13 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
-from bpinfer._ext.density import log_pmf_table
-from bpinfer._ext.powers import bridge
-from bpinfer._ext.rows import make_rows
 from numpy.testing import assert_allclose
 from twins import LAWS, dense_matrix, next_pmf
 
 import bpinfer as bp
+from bpinfer._ext.density import log_pmf_table
+from bpinfer._ext.powers import bridge
+from bpinfer._ext.rows import make_rows
 from bpinfer.models.sufficient import SizeTable
 from bpinfer.process.grid import cover, lattice
 from bpinfer.process.spectrum import Resolvent

@@ -1,4 +1,6 @@
-import mpmath
+import decimal
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,15 +62,15 @@ def test_geometric_closed_forms_down_to_1e_300():
 
 
 def test_one_minus_v_is_kept_where_v_rounds_to_one():
-    K = 70
-    with mpmath.workdps(45):
-        halves = [mpmath.mpf(K) / (K + 2 * i) for i in range(1, 86)]
-        Q = np.array([
-            [mpmath.binomial(2 * i, j) * p**j * (1 - p) ** (2 * i - j) for j in range(1, 86)]
-            for i, p in enumerate(halves, start=1)
-        ])  # fmt: skip
-        Q[:, -1] += [1 - (1 - p) ** (2 * i) for i, p in enumerate(halves, 1)] - Q.sum(1)
-        u = v = np.array([mpmath.mpf(1)] * 85)
+    K, top = 70, 85  # the states are the even sizes 2..170
+    with decimal.localcontext(prec=50):
+        Q = np.zeros((top, top), dtype=object)
+        for i in range(1, top + 1):
+            p = decimal.Decimal(K) / (K + 2 * i)
+            for j in range(1, 2 * i + 1):
+                chance = math.comb(2 * i, j) * p**j * (1 - p) ** (2 * i - j)
+                Q[i - 1, min(j, top) - 1] += chance
+        u = v = np.full(top, decimal.Decimal(1))
         for _ in range(110):
             u, v = u @ Q, Q @ v
         u = u / u.sum()

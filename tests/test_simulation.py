@@ -94,7 +94,9 @@ def test_long_exact_paths_have_the_conditioned_law(process, top):
         assert goodness_of_fit(paths.loc[t].to_numpy(), law / law.sum()) > UNLIKELY
 
 
-@pytest.mark.parametrize("process", [RICKER, GEOMETRIC, bp.Process.from_pmf([0.6, 0.2, 0.2])])
+@pytest.mark.parametrize(
+    "process", [RICKER, GEOMETRIC, bp.Process.from_pmf([0.6, 0.2, 0.2])]
+)
 def test_q_process_paths_settle_to_the_stationary_law(process):
     last = process.simulate(150, 2, 8000, condition="q-process", rng=7).loc[150]
     law = np.r_[0, process.q_process().stationary]

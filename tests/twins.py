@@ -85,7 +85,7 @@ def dense_loglike(matrix, counts, conditional=False):
 
 
 def goodness_of_fit(draws, pmf):
-    """The chi-square p-value of draws from 0, 1, ..., in about 30 cells of equal mass."""
+    """The chi-square p-value of whole draws, in about 30 cells of equal mass."""
     pmf = np.asarray(pmf)
     assert not np.isin(draws, np.flatnonzero(pmf == 0)).any()
     cells = np.minimum((np.cumsum(pmf) - pmf / 2) * 30, 29).astype(int)

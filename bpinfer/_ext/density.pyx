@@ -154,7 +154,8 @@ cdef void birth_death_chunk(
     if not missing:
         return
     # The series runs relative to its first term, and would overflow with a tiny one.
-    cdef double log_first = log(z * step.p * step.beta_complement) + (z - 1) * step.log_q
+    cdef double log_first = log(z * step.p * step.beta_complement)
+    log_first += (z - 1) * step.log_q
     cdef double terms = min(lines + 5.5 * sqrt(lines) + 7, z, last + 1)
     cdef bint fits = log_first + (last - 1) * step.log_beta > -700
     fits |= z * last < 9e4 * step.odds
@@ -183,7 +184,9 @@ cdef Py_ssize_t fill_chunk(
     if step.law == Law.POISSON:
         poisson_chunk(step.mean, y, found)
     elif step.law == Law.NEGATIVE_BINOMIAL:
-        negative_binomial_chunk(step.n, step.p, step.q, stirling_error(step.n), y, found)
+        negative_binomial_chunk(
+            step.n, step.p, step.q, stirling_error(step.n), y, found
+        )
     else:
         birth_death_chunk(step, y, saddle, found)
     for j in range(length):

@@ -1,6 +1,7 @@
 """From a mean curve and an offspring law to the law of the next count."""
 
-from libc.math cimport INFINITY, exp, expm1, fabs, floor, log, log1p, sqrt
+from libc.float cimport DBL_MAX
+from libc.math cimport exp, expm1, fabs, floor, log, log1p, sqrt
 
 import numpy as np
 
@@ -152,7 +153,7 @@ cdef class Dynamics:
         else:
             with gil:
                 growth = self.callback(int(size) if size == floor(size) else size)
-        step.valid = 0 <= growth <= self.largest_mean * (1 + 1e-15) and growth < INFINITY
+        step.valid = 0 <= growth <= min(self.largest_mean * (1 + 1e-15), DBL_MAX)
         set_step(
             step, self.law, self.shape, size,
             min(growth, self.largest_mean, 1e100) if growth > 0 else 0,

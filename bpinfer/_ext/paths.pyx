@@ -49,7 +49,7 @@ cdef inline int64_t sprint(
     """Step all eight lanes while the tables cover them; return the draws made."""
     cdef int64_t i, lane, size
     for i in range(rounds):
-        for lane in range(8):
+        for lane in range(LANES):
             size = sizes[lane]
             if not covers(&tables, size):
                 return i * LANES + lane

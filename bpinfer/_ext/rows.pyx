@@ -108,7 +108,9 @@ cdef class Rows:
         cdef unsigned mode = flush_subnormals()
         cdef Py_ssize_t i
         for i in range(self.height):
-            out[i] = dot(self.length[i], self.values + self.offset[i], x + self.first[i])
+            out[i] = dot(
+                self.length[i], self.values + self.offset[i], x + self.first[i]
+            )
         restore_subnormals(mode)
 
     cdef void carry(self, const double* mass, double* out) noexcept nogil:

@@ -23,6 +23,8 @@ cdef inline double uniform(Stream* stream) noexcept nogil:
 cdef void seed_words(
     const uint64_t* key, uint64_t index, uint64_t* words, int count
 ) noexcept nogil
-cdef void seed_stream(Stream* stream, const uint64_t* key, uint64_t index) noexcept nogil
+cdef void seed_stream(
+    Stream* stream, const uint64_t* key, uint64_t index
+) noexcept nogil
 cdef int64_t draw(Stream* stream, const Step* step) noexcept nogil
 cdef int64_t draw_size_biased(Stream* stream, const Step* step) noexcept nogil

@@ -45,7 +45,9 @@ cdef void seed_words(
         words[i] = scramble(key[1] ^ scramble(base + (i + 1) * 0x9E3779B97F4A7C15ULL))
 
 
-cdef void seed_stream(Stream* stream, const uint64_t* key, uint64_t index) noexcept nogil:
+cdef void seed_stream(
+    Stream* stream, const uint64_t* key, uint64_t index
+) noexcept nogil:
     seed_words(key, index, stream.state, 4)
     stream.generator.state = stream
     stream.generator.next_uint64 = next_uint64

@@ -51,7 +51,7 @@ def reach(Dynamics dynamics, double low, double high, long steps, double sigmas)
     cdef Probe[MOST_PROBES] cache
     cdef Probe edge
     cdef double least = low, most = high, risk = -INFINITY, a, b, next_a, next_b, k
-    cdef long late, t, age, i
+    cdef long late, t, age, i, end
     for i in range(MOST_PROBES):
         cache[i].size = 0
     for late in range(2 if steps > 1 else 1):
@@ -64,7 +64,8 @@ def reach(Dynamics dynamics, double low, double high, long steps, double sigmas)
                 probe(dynamics, b if i else a, &edge)
                 stretch(&edge, k, 1, &next_a, &next_b)
                 risk = max(risk, edge.log_extinct)
-            for i in range(<long>(log(a) / PROBE_STEP) + 1, <long>ceil(log(b) / PROBE_STEP)):
+            end = <long>ceil(log(b) / PROBE_STEP)
+            for i in range(<long>(log(a) / PROBE_STEP) + 1, end):
                 if cache[i].size == 0:
                     probe(dynamics, exp(i * PROBE_STEP), &cache[i])
                 # The padding covers a hump of the curve between two probes.
@@ -160,7 +161,7 @@ cdef class Resolution:
         for i in range(MARGIN):
             gaps[i] = gaps[MARGIN] if count > MARGIN else 1
             gaps[count + i] = 1 if closed_end else gap
-        return smooth(gaps[:count + MARGIN], first, self.stride, last if closed_end else 0)
+        return smooth(gaps[:count + MARGIN], first, self.stride, closed_end)
 
 
 cdef double narrowest_row(
@@ -189,7 +190,7 @@ cdef void land_on_integer(double[::1] gaps, double overshoot) noexcept:
             gaps[i] = 1 + (gaps[i] - 1) * max(1 - overshoot / excess, 0.0)
 
 
-cdef smooth(const double[::1] gaps, double first, double stride, double last):
+cdef smooth(const double[::1] gaps, double first, double stride, bint closed_end):
     cdef Py_ssize_t count = gaps.shape[0] - 2 * MARGIN + 1, i, k
     result = np.empty((2, count))
     cdef double[:, ::1] out = result
@@ -206,7 +207,7 @@ cdef smooth(const double[::1] gaps, double first, double stride, double last):
             below += gaps[MARGIN + i - k] - 1
             shift += kernel[k] * (above - below)
             extra += kernel[k] * k * (above + below)
-        if last and i + MARGIN >= count and extra == 0:
+        if closed_end and i + MARGIN >= count and extra == 0:
             here = floor(here + 0.5)
         out[0, i] = stride * (here + shift / mass)
         out[1, i] = 1 + extra / moment

@@ -40,7 +40,7 @@ def _as_pandas(counts: Any) -> pd.Series | pd.DataFrame:
     if isinstance(counts, Mapping):
         return pd.Series(counts, dtype=object)
     if isinstance(counts, np.ma.MaskedArray):
-        counts = counts.astype(float).filled(np.nan)
+        counts = np.ma.filled(counts.astype(float), np.nan)
     elif isinstance(counts, Sequence) and not isinstance(counts, str | bytes):
         counts = np.array(counts, dtype=object)
     array = np.asarray(counts)

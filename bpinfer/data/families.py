@@ -41,8 +41,8 @@ def _whole_cells(frame: pd.DataFrame) -> np.ndarray:
         row, column = np.argwhere(bad)[0]
         raise DataError(
             f"In generation {frame.index[row]}, the number of parents of "
-            f"{frame.columns[column]} offspring is {frame.iat[row, column]}. It must be "
-            "a whole number, and 0 where there were none."
+            f"{frame.columns[column]} offspring is {frame.iat[row, column]}. It must "
+            "be a whole number, and 0 where there were none."
         )
     return cells
 
@@ -57,13 +57,13 @@ def read_families(table: Any) -> tuple[pd.DataFrame, Census]:
     parents, offspring = cells.sum(axis=1), cells @ frame.columns.to_numpy(dtype=float)
     for row in np.flatnonzero(np.diff(times) != 1):
         raise DataError(
-            f"Generation {timeline.label(times[row] + 1)} is missing from the family tree."
+            f"Generation {timeline.label(times[row] + 1)} is missing from the tree."
         )
     for row in np.flatnonzero(offspring[:-1] != parents[1:]):
         raise DataError(
             f"Generation {frame.index[row]} has {offspring[row]:.0f} offspring, but "
-            f"generation {frame.index[row + 1]} has {parents[row + 1]:.0f} parents. They "
-            "must be equal; childless parents belong in column 0."
+            f"generation {frame.index[row + 1]} has {parents[row + 1]:.0f} parents. "
+            "They must be equal; childless parents belong in column 0."
         )
     index = timeline.labels(np.append(times, times[-1] + 1))
     census = Census(pd.Series(np.append(parents, offspring[-1]), index))

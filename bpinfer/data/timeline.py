@@ -46,8 +46,8 @@ def _whole_numbers(index: pd.Index) -> Times:
         bad = ~((np.abs(numbers) < 1e15) & (numbers == np.floor(numbers)))
     if bad.any() or index.dtype == bool:
         raise DataError(
-            f"The index label {index.tolist()[bad.argmax()]!r} is not a time. Index the "
-            "counts by whole years or generations, by dates, or by periods."
+            f"The index label {index.tolist()[bad.argmax()]!r} is not a time. Index "
+            "the counts by whole years or generations, by dates, or by periods."
         )
     return numbers.astype(np.int64)
 

@@ -38,7 +38,7 @@ def zero_error_notes(estimate: Estimate) -> list[str]:
         return []
     return [
         "A standard error of 0 means only that no variation was seen at that size, or "
-        "that the estimate is on an edge. It understates the uncertainty, and has no test."
+        "that the estimate is on an edge. It understates the uncertainty."
     ]
 
 
@@ -64,7 +64,7 @@ class BySizeModel(Model):
         at = np.minimum(np.searchsorted(known, sizes), len(known) - 1)
         if (known[at] != sizes).any():
             raise ValueError(
-                f"The size {sizes[known[at] != sizes][0]:.0f} was never visited, so it has "
-                "no estimate. ParametricPSDBP gives m(z) at every size."
+                f"The size {sizes[known[at] != sizes][0]:.0f} was never visited, so "
+                "it has no estimate. ParametricPSDBP gives m(z) at every size."
             )
         return estimate.values.reshape(len(known), -1)[at, 0]

@@ -34,14 +34,14 @@ def harris(table: SizeTable) -> Estimate:
     m = harris_mean(table)
     squares = np.sum(table.squares_about((m - 1) * table.sizes) / table.sizes)
     variance = squares / (table.pairs - 1) if table.pairs > 1 else math.nan
-    spread = single(variance / (table.visits @ table.sizes))
+    spread = single(variance / float(table.visits @ table.sizes))
     return _estimate("mle", "Harris's MLE", table, [m], spread)
 
 
 def size_biased(
     table: SizeTable, a: float, b: float, law: OffspringLaw | None
 ) -> Estimate:
-    """m-tilde, which takes the size-biased tree's marked individual out of the counts."""
+    """m-tilde, which takes the surviving line out of the counts."""
     table.require(1, "The size-biased estimator")
     parents = float(table.visits @ (table.sizes + a))
     if parents <= 0:
@@ -57,7 +57,7 @@ def size_biased(
         )
     else:
         total = np.sum(table.squares_about(excess * table.sizes + m * a + b))
-        total = total if table.pairs > 1 else math.nan
+        total = total if table.pairs > 1 else np.float64("nan")
     spread = single(total / parents**2)
     return _estimate("size-biased", "size-biased", table, [m], spread)
 
@@ -119,6 +119,6 @@ def growth_warning(table: SizeTable) -> str | None:
     if not plain.values[0] - 1 > plain.errors[0]:
         return None
     return (
-        f"The series grows (Harris's estimate is {plain.values[0]:.4g}), but the moments "
-        'estimate of m cannot exceed 1. Use method="autoregression" or "mle".'
+        f"The series grows (Harris's estimate is {plain.values[0]:.4g}), but the "
+        'moments estimate of m cannot exceed 1. Use method="autoregression" or "mle".'
     )

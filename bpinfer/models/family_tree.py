@@ -99,7 +99,7 @@ class FamilyTree(BySizeModel):
 
 
 def _multinomial(pooled: Floats, offspring: Floats) -> tuple[Floats, Floats]:
-    """Each row's mean, variance and shares, and their covariance by the delta method."""
+    """Each row's mean, variance and shares, and their delta-method covariance."""
     require_memory(32.0 * len(pooled) * (len(offspring) + 2) ** 2, "The covariance")
     parents = pooled.sum(axis=1, keepdims=True)
     shares = pooled / parents

@@ -19,7 +19,7 @@ from bpinfer.models.growth import Growth
 from bpinfer.models.likelihood import Likelihood
 from bpinfer.models.newton import Peak
 from bpinfer.models.rivals import highest
-from bpinfer.models.search import Search, covariance, kernel
+from bpinfer.models.search import Search, best_of, covariance, kernel
 from bpinfer.models.space import Chart, Space
 from bpinfer.models.surface import Surface
 from bpinfer.process.laws import GammaEnvironment, OffspringLaw, Poisson, law_or_family
@@ -106,26 +106,20 @@ class Fitter:
 
     def _climb(self, search: Search, start_params: Any) -> tuple[Peak, Peak | None]:
         """The highest peak, and for a conditional fit the plain one it set out from."""
-        plain = (
-            Search(self.likelihood, search.chart, False)
-            if search.conditional
-            else search
-        )
-        # A conditional fit needs the plain one only as a start and a comparison.
-        rough = {"tolerance": 1e-2} if search.conditional else {}
-        first = peak = plain.from_nothing(self.growth, **rough)
+        plain = None
         if search.conditional:
-            peak = search.from_near(search.chart.point(first.x), self.growth)
+            # It is needed only as a start and a comparison, so it can be rough.
+            first = Search(self.likelihood, search.chart, conditional=False)
+            plain = first.from_nothing(self.growth, tolerance=1e-2)
+            peak = search.from_near(search.chart.point(plain.x), self.growth)
+        else:
+            peak = search.from_nothing(self.growth)
+        peak = highest(search, peak, self.growth)
         if start_params is not None:
-            own = search.climb(self._start(search.chart, start_params))
-            peak = (
-                own
-                if own.value >= peak.value - 1e-9
-                and own.converged
-                or own.value > peak.value
-                else peak
+            peak = best_of(
+                [peak, search.climb(self._start(search.chart, start_params))]
             )
-        return highest(search, peak, self.growth), first if search.conditional else None
+        return peak, plain
 
     def _verified(
         self, search: Search, peak: Peak

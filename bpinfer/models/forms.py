@@ -65,7 +65,7 @@ class Form:
 class ConstantForm(Form):
     """Galton-Watson."""
 
-    key, title, names, null = "constant", "constant", ("m",), {"m": 1.0}  # noqa: RUF012
+    key, title, names, null = "constant", "constant", ("m",), {"m": 1.0}
 
     def curve(self, params: Mapping[str, float]) -> MeanCurve:
         return Constant(params["m"])
@@ -83,7 +83,7 @@ class ConstantForm(Form):
 class CrowdedForm(Form):
     """A curve with r and K."""
 
-    names, null = ("r", "K"), {"r": 1.0}  # noqa: RUF012
+    names, null = ("r", "K"), {"r": 1.0}
     charts: type[curve_charts.CrowdedCharts]
 
     def curve(self, params: Mapping[str, float]) -> MeanCurve:

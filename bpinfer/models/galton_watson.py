@@ -131,7 +131,7 @@ class GaltonWatson(Model):
             raise ValueError('a and b go with method="size-biased".')
         if cov_type == "asymptotic" and method in ("mle", "conditional"):
             raise ValueError(
-                f'cov_type="asymptotic" goes with the C-consistent closed forms, not "{method}".'
+                f'cov_type="asymptotic" is for a closed form, not "{method}".'
             )
         has_options = fixed is not None or start_params is not None
         if method == "conditional" or (method == "mle" and (self._law or has_options)):
@@ -188,9 +188,9 @@ class GaltonWatson(Model):
             known = given
         if known is None:
             raise ValueError(
-                "The size-biased estimator needs variance / m = a m + b. Give a= and b=, "
-                'or a law that has them, such as offspring="poisson"; birth-death has '
-                'none, but can use method="conditional".'
+                "The size-biased estimator needs variance / m = a m + b. Give "
+                'a= and b=, or a law that has them, such as offspring="poisson"; '
+                'birth-death has none, but can use method="conditional".'
             )
         if sum(known) <= 0:
             raise ValueError(
@@ -297,7 +297,8 @@ def _use_limits(estimate: Estimate) -> None:
     m = estimate.values[0]
     if estimate.process is None or m >= 1:
         raise ValueError(
-            f'cov_type="asymptotic" needs an offspring law and 0 < m < 1; here m = {m:.4g}'
+            f'cov_type="asymptotic" needs an offspring law and 0 < m < 1; here '
+            f"m = {m:.4g}"
             + ("" if estimate.process else " with no such law")
             + '. Use cov_type="observed".'
         )

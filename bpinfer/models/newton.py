@@ -99,7 +99,7 @@ class _Climber:
         return None
 
     def _boxed_step(self, gradient: Floats, hessian: Floats) -> Floats:
-        """The Newton step within the radius, holding each coordinate at a bound it meets."""
+        """The Newton step within the radius, stopping at the bounds it meets."""
         least, most = self.lower - self.at.x, self.upper - self.at.x
         step = _uphill(gradient, -hessian, self.radius)
         if ((least < step) & (step < most)).all():

@@ -25,13 +25,9 @@ def _declines(search: Search, growth: Growth) -> Iterator[Floats]:
     space, typical = search.chart.space, growth.sizes.typical
     for mean in _DECLINES if search.conditional else ():
         if curve := space.form.shaped(mean, 0, growth.sizes):
-            law = space.law
-            if space.family:
-                # At this spread, the Q-process settles around the typical size.
-                law = space.family(
-                    space.family._shape_for(typical * (1 - mean), mean, typical * mean)
-                )
-            yield search.chart.locate((curve, law))
+            # At this spread, the Q-process settles around the typical size.
+            shape = space.law._shape_for(typical * (1 - mean), mean, typical * mean)
+            yield search.chart.locate((curve, space.law_with(shape)))
 
 
 def _cycles(search: Search, growth: Growth) -> Iterator[Floats]:

@@ -25,6 +25,11 @@ def kernel(point: Point) -> tuple[OffspringLaw, Dynamics]:
     return law, law._dynamics(curve._kind, curve._coefficients, curve._callback)
 
 
+def best_of(peaks: list[Peak]) -> Peak:
+    """The highest; of those as high, one that converged."""
+    return max(peaks, key=lambda peak: peak.value + 1e-6 * peak.converged)
+
+
 class Search:
     """One likelihood on one chart."""
 
@@ -55,11 +60,12 @@ class Search:
     def around(self, curve: MeanCurve, growth: Growth, widen: float = 1) -> Floats:
         """Coordinates near a curve, with a spread that suits the data."""
         space = self.chart.space
+        x = self.chart.locate((curve, space.law_with(1)))
         if not space.family:
-            return self.chart.locate((curve, space.law))  # type: ignore[arg-type]
-        curve = self.chart.point(self.chart.locate((curve, space.family(1))))[0]
+            return x
+        curve = self.chart.point(x)[0]
         spread = widen * growth.spread(space.family, curve)
-        return self.chart.locate((curve, space.family(spread)))
+        return self.chart.locate((curve, space.law_with(spread)))
 
     def _fallbacks(self, growth: Growth) -> Iterator[Floats]:
         """Ever more forgiving starts, for data that the first finds impossible."""
@@ -76,7 +82,7 @@ class Search:
             peaks.append(self.climb(start, tolerance))
             if peaks[-1].converged:
                 break
-        return max(peaks, key=lambda peak: peak.value + 1e-6 * peak.converged)
+        return best_of(peaks)
 
     def from_near(
         self, point: Point, growth: Growth, tolerance: float = TOLERANCE
@@ -85,8 +91,7 @@ class Search:
         peak = self.climb(self.chart.locate(point), tolerance)
         if peak.converged:
             return peak
-        other = self.from_nothing(growth, tolerance)
-        return other if other.value > peak.value - 1e-6 else peak
+        return best_of([peak, self.from_nothing(growth, tolerance)])
 
 
 def covariance(chart: Chart, peak: Peak) -> Floats:

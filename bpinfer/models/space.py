@@ -60,9 +60,7 @@ class Space:
 
     def named(self, params: Any, what: str, *, complete: bool) -> dict[str, float]:
         """Parameters by name, from a mapping or a sequence."""
-        if hasattr(params, "keys") and all(
-            isinstance(key, str) for key in params.keys()
-        ):  # noqa: SIM118
+        if hasattr(params, "items") and all(isinstance(x, str) for x in dict(params)):
             given = dict(params)
         elif np.size(params) == len(self.names):
             given = dict(zip(self.names, np.ravel(params).tolist(), strict=True))
@@ -88,10 +86,14 @@ class Space:
             for name, value in given.items()
         }
 
+    def law_with(self, shape: float) -> OffspringLaw:
+        """The law, with this value of its parameter if that is estimated."""
+        return self.law if isinstance(self.law, OffspringLaw) else self.family(shape)
+
     def point(self, params: Mapping[str, float]) -> Point:
         """The curve and law with these parameters."""
-        law = self.family(params[self.family._free]) if self.family else self.law
-        return self.form.curve(params), law
+        shape = params[self.family._free] if self.family else 0
+        return self.form.curve(params), self.law_with(shape)
 
     def values(self, point: Point) -> list[float]:
         """The inverse of `point`."""

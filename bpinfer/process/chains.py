@@ -61,9 +61,9 @@ class MatrixChain:
         self._matrix, exits = _checked_matrix(matrix, absorption)
         count = len(exits)
         self.nodes = np.arange(1.0, count + 1)
-        if isinstance(matrix, pd.DataFrame) and matrix.index.dtype.kind in "iu":
-            if matrix.index.min() > 0 and matrix.index.is_unique:
-                self.nodes = matrix.index.to_numpy(dtype=float)
+        index = matrix.index if isinstance(matrix, pd.DataFrame) else pd.Index([0])
+        if index.dtype.kind in "iu" and index.min() > 0 and index.is_unique:
+            self.nodes = index.to_numpy(dtype=float)
         self.square = rows_from_bands(self._matrix, [0] * count, exits, count)
         self.spectrum = leading_spectrum(self.square, irreducible=False)
         self.truncation = {

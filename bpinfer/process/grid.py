@@ -79,8 +79,8 @@ def cover(
     ends = [(low, high, low == stride, False)]
     if low <= split < high:
         ends = [(low, split, low == stride, True), (split + stride, high, True, False)]
-    parts = [resolution.segment(*segment, most) for segment in ends]
-    if any(part is None for part in parts):
+    parts = [x for end in ends if (x := resolution.segment(*end, most)) is not None]
+    if len(parts) < len(ends):
         raise too_wide(low, high)
     nodes, weights = parts[0] if len(parts) == 1 else np.hstack(parts)
     return Grid(nodes, weights, exact=bool((weights == 1).all()))

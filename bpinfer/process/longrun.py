@@ -78,7 +78,7 @@ def _operator(process: Process, top: float, level: int) -> Operator:
     """Far tails need closer nodes than the bulk, so a small grid is made finer."""
     dynamics = process._dynamics()
     count = len(cover(dynamics, 1, top, 0, exact_up_to=100, most=MOST_STATES).nodes)
-    finer = max(_CHEAP_STATES / count, 1)
+    finer = max(_CHEAP_STATES / count, 1) * 1.2**level
     return process._operator(
         cover(dynamics, 1, top, level, exact_up_to=100, most=MOST_STATES, finer=finer)
     )

@@ -40,7 +40,7 @@ def _run_stage(
     rng: np.random.Generator,
     threads: int,
 ) -> tuple[Paths, Paths]:
-    """Run two copies of each size until enough survive; return them and their parents."""
+    """Run two copies of each size until enough survive; also give their parents."""
     parents = np.tile(np.arange(len(sizes)), 2)
     pieces, sources = [], []
     for _ in range(_MOST_ROUNDS):

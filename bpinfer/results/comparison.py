@@ -66,11 +66,13 @@ def compare(results: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
     --------
     >>> import bpinfer as bp
     >>> counts = bp.datasets.load("whooping_crane")
-    >>> fits = [bp.ParametricPSDBP(counts).fit(), bp.GaltonWatson(counts, "poisson").fit()]
-    >>> bp.compare(fits)["weight"].round(2).to_dict()
+    >>> models = [bp.ParametricPSDBP(counts), bp.GaltonWatson(counts, "poisson")]
+    >>> bp.compare([each.fit() for each in models])["weight"].round(2).to_dict()
     {'constant, Poisson': 0.73, 'Ricker, birth-death': 0.27}
     """
-    fits = list(results.values() if isinstance(results, Mapping) else results)
+    fits: list[Any] = list(
+        results.values() if isinstance(results, Mapping) else results
+    )
     _check_comparable(fits)
     labels = list(results) if isinstance(results, Mapping) else list(map(_label, fits))
     if len(set(labels)) < len(labels):

@@ -124,10 +124,10 @@ def _outlier_note(result: Fit, residuals: Residuals) -> list[str]:
     odds = 1 / max(chances[first], 1e-300)
     rarity = "under 1 in 10^12" if odds > 1e12 else f"1 in {float(f'{odds:.2g}'):,.0f}"
     return [
-        f"Warning: the model cannot explain {places[0]}: {steps.count[first]:.0f} after "
-        f"{steps.size[first]:.0f}, where {np.asarray(mean)[first]:,.1f} was expected "
-        f"(a chance of {rarity}).{others} Look for a release, a catastrophe or a "
-        "counting error."
+        f"Warning: the model cannot explain {places[0]}: {steps.count[first]:.0f} "
+        f"after {steps.size[first]:.0f}, where {np.asarray(mean)[first]:,.1f} was "
+        f"expected (a chance of {rarity}).{others} Look for a release, a catastrophe "
+        "or a counting error."
     ]
 
 
@@ -139,9 +139,9 @@ def _correlation_note(residuals: Residuals) -> list[str]:
     if test.pvalue >= _REJECTED:
         return []
     return [
-        f"Warning: successive residuals are correlated (p = {test.pvalue:.1g}). A trend, "
-        "a cycle, age structure or counting error can cause this, and the intervals "
-        "do not allow for it."
+        f"Warning: successive residuals are correlated (p = {test.pvalue:.1g}). A "
+        "trend, a cycle, age structure or counting error can cause this, and the "
+        "intervals do not allow for it."
     ]
 
 

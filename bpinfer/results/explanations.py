@@ -32,7 +32,7 @@ def consistency(result: Fit) -> str:
         return _Q_CONSISTENT.format('method="conditional"')
     if "m" in result._names:
         return _Q_CONSISTENT.format(
-            'GaltonWatson\'s method="moments", or with a law "size-biased" or "conditional"'
+            'method="moments" of GaltonWatson, or with a law method="conditional"'
         )
     return _Q_CONSISTENT.format('ParametricPSDBP with method="conditional"')
 
@@ -75,7 +75,7 @@ def limits(result: Fit, intervals: pd.DataFrame) -> list[str]:
         sides += ["above"] * (high == math.inf)
         if sides:
             notes.append(
-                f"The interval for {name} is open {' and '.join(sides)}: the data cannot "
-                f"bound {name} {'at all' if len(sides) == 2 else 'on that side'}."
+                f"The interval for {name} is open {' and '.join(sides)}: the data "
+                f"cannot bound {name} {'at all' if sides[1:] else 'on that side'}."
             )
     return notes

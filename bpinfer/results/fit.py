@@ -62,7 +62,7 @@ class Fit:
 
     @property
     def null_params(self) -> pd.Series:
-        """What `tvalues` test against: 1 for m and r, NaN where no null has a meaning."""
+        """What `tvalues` test against: 1 for m and r, and NaN for the rest."""
         return self._labelled(self._estimate.null)
 
     @property

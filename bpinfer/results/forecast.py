@@ -68,7 +68,7 @@ def risk_table(
 
 
 def _least_count(cdf: Callable[[Floats], Floats], chances: Floats) -> Floats:
-    """The least counts whose CDF reaches some chances, by bisection in log(1 + count)."""
+    """The least counts whose CDF reaches some chances, by bisection of their logs."""
     low, high = np.full(chances.shape, -1.0), np.full(chances.shape, 1e100)
     while (open_ := high - low > np.maximum(1, 1e-7 * high)).any():
         middle = np.floor(np.sqrt((low + 2) * (high + 2)) - 2)
@@ -122,7 +122,7 @@ class Forecast:
             self._paths.append(np.zeros((steps, 1)))
             return np.zeros(steps), np.ones(steps)
         try:
-            outlook = projection.outlook(process, size, steps, level=3 if alone else 1)
+            outlook = projection.outlook(process, size, steps, level=2 if alone else 1)
         except (NumericalError, MemoryError):
             count = _SIMULATED_PATHS // self._count
             self._paths.append(
@@ -146,8 +146,8 @@ class Forecast:
         notes = [
             "The parameters are held at their estimates."
             if self._count == 1
-            else f"Parameter uncertainty is included, through {self._count} draws. Where "
-            "some grow without limit they pull up the mean; the median is steadier."
+            else f"Parameter uncertainty is included, through {self._count} draws. "
+            "Any that grow without limit pull up the mean; the median is steadier."
         ]
         if not all(each.exact for each in self._outlooks):
             notes.append("Limits at large sizes are interpolated on a graded grid.")

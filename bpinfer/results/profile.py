@@ -35,7 +35,7 @@ class Profile:
         self._warned = False
 
     def fit(self, at: float, thorough: bool = False) -> tuple[float, Process]:
-        """The likelihood ratio statistic at a coordinate, and the best process there."""
+        """The likelihood ratio at a coordinate, and the best process there."""
         if at not in self._fits or thorough:
             # A fit from further out may have stopped on a lower peak.
             inner = [x for x in self._fits if (x - at) * (x - self.centre) <= 0]

@@ -1,0 +1,33 @@
+site_name: bpinfer
+theme: readthedocs
+use_directory_urls: false
+nav:
+  - index.md
+  - From a file to extinction risk: tutorial.md
+  - Which estimator: estimators.md
+  - Methods and formulas: methods.md
+  - Counts and messages: data.md
+  - Reading files: files.md
+  - The command line: command-line.md
+  - Simulation: simulation.md
+  - The paper reproduced: paper.md
+  - Speed and coverage: performance.md
+  - API: api.md
+  - Architecture: architecture.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            allow_inspection: false
+            inherited_members: true
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            heading_level: 3
