@@ -106,7 +106,7 @@ def main() -> None:
         :: options.every
     ]
     jobs = (
-        delayed(study)(each, options.mean, i % options.restart_every == 1)
+        delayed(study)(each, options.mean, i % options.restart_every == 0)
         for i, each in enumerate(tqdm(series, disable=None))
     )
     fits = pd.DataFrame([row for rows in Parallel(options.jobs)(jobs) for row in rows])

@@ -1,4 +1,6 @@
 import math
+import warnings
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from statsmodels.tools.numdiff import approx_hess
 from twins import LAWS, REFERENCE, dense_loglike, dense_matrix
 
 import bpinfer as bp
+from bpinfer.models.likelihood import Likelihood
+from bpinfer.models.search import kernel
 
 CRANES = bp.datasets.load("whooping_crane")
 SMALL = bp.datasets.load("simulated_ricker").iloc[:60]
@@ -273,3 +277,65 @@ def test_impossible_data(counts, options, fit, message):
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_grid_of_a_search_agrees_with_a_much_finer_one(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(12):
+        size = int(10 ** rng.uniform(0.5, 3.5))
+        curve = bp.Ricker(
+            np.exp(rng.uniform(0.02, 1)), size * 10 ** rng.uniform(-0.3, 2)
+        )
+        law = bp.BirthDeath(10 ** rng.uniform(-2.5, 2))
+        path = bp.Process(curve, law).simulate(9, size, None, "survival", rng=rng)
+        likelihood = Likelihood(bp.Census(path.drop([3, 4, 7])))
+        coarse, fine = (
+            likelihood.evaluate(*kernel((curve, law)), True, level=level)[0]
+            for level in (0, 2)
+        )
+        assert coarse == pytest.approx(fine, abs=1e-4)
+
+
+def test_where_survival_is_certain_conditioning_changes_no_interval():
+    model = bp.GaltonWatson([15, 26, 42, 65, 107, 178, 292, 481], bp.BirthDeath(0.024))
+    assert_allclose(
+        model.fit("conditional").conf_int(), model.fit().conf_int(), rtol=1e-5
+    )
+
+
+def test_a_profile_leaves_the_edge_of_no_turnover():
+    model = bp.GaltonWatson([2, 2, 4, 6, 9], "birth-death")
+    result = model.fit()
+    best = max(model.loglike([1.1, turnover]) for turnover in np.linspace(0, 1, 201))
+    assert result.params["turnover"] == 0
+    assert result.lr_test({"m": 1.1}).statistic == pytest.approx(
+        2 * (result.llf - best), abs=1e-3
+    )
+
+
+def test_own_curves_that_misbehave_at_some_parameters(series):
+    wolves = series("isle_royale_wolves")
+    ricker = bp.ParametricPSDBP(wolves).fit("conditional")
+    explosive = bp.ParametricPSDBP(wolves, lambda z, a, b: math.exp(a - b * z))
+    limits = explosive.fit("conditional").conf_int(cols="b").loc["b"]
+    assert limits[0] < 0 < ricker.process.mean.crowding < limits[1]
+    bent = bp.ParametricPSDBP(
+        wolves, lambda z, r, K, theta: r ** (1 - (z / K) ** theta)
+    )
+    with warnings.catch_warnings(action="ignore", category=bp.ConvergenceWarning):
+        assert bent.fit().llf > ricker.model.fit().llf
+
+
+def test_gaps_in_fast_growth_to_a_billion_are_bridged():
+    path = bp.Process(2.0, "geometric").simulate(24, 100, rng=0).drop([2, 3, 15, 22])
+    result = bp.GaltonWatson(path, "geometric").fit("conditional")
+    # n geometric generations are one birth-death step of n times the turnover.
+    expected = 0
+    for before, after in pairwise(path.index):
+        n = after - before
+        law = bp.BirthDeath(n * np.sqrt(2) * np.log(2))
+        step = bp.GaltonWatson([path[before], path[after]], law)
+        expected += step.loglike([2.0**n])
+    assert result.model.loglike([2.0]) == pytest.approx(expected, abs=1e-3)
+    assert abs(result.params["m"] - 2) < 3 * result.bse["m"] < 1e-3

@@ -180,3 +180,21 @@ def test_a_process_with_no_q_process_is_told_so(mean, kind):
 def test_the_generating_function_and_the_operator_agree_on_survival(law, m):
     by_operator = bp.Process(lambda z: m, law).survival_probability([0, 1, 40], 3)
     assert bp.Process(m, law).survival_probability([0, 1, 40], 3) == close(by_operator)
+
+
+def test_a_galton_watson_lifetime_agrees_with_the_operator():
+    by_operator = bp.Process(lambda z: 0.9, "geometric").mean_extinction_time([1, 40])
+    assert bp.Process(0.9, "geometric").mean_extinction_time([1, 40]) == close(
+        by_operator
+    )
+
+
+def test_a_pmf_may_be_given_by_family_size():
+    shares = pd.Series([3, 3, 3, 1, 1, 0]).value_counts(normalize=True)
+    assert bp.Process.from_pmf(shares).mean(1) == close(11 / 6)
+    assert bp.Process.from_pmf({2: 0.25, 0: 0.75}).variance(1) == close(0.75)
+
+
+def test_a_population_that_cannot_change_survives():
+    process = bp.Process(bp.Ricker(1e26, 10), bp.BirthDeath(0))
+    assert process.survival_probability(9, 10) == close(1)

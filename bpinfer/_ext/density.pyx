@@ -1,6 +1,18 @@
 """Probabilities of the next count, also between the integers."""
 
-from libc.math cimport INFINITY, M_PI, exp, floor, isnan, lgamma, log, log1p, sqrt
+from libc.math cimport (
+    INFINITY,
+    M_PI,
+    NAN,
+    ceil,
+    exp,
+    floor,
+    isnan,
+    lgamma,
+    log,
+    log1p,
+    sqrt,
+)
 
 import numpy as np
 
@@ -29,7 +41,7 @@ cdef extern from "terms.h" nogil:
     void saddlepoint_chunk(BirthDeath law, double least, const double* y, double* out)
     void series_chunk(
         BirthDeath law, double log_first, double log_beta, int terms, const double* y,
-        double* out,
+        double* out, double* ends,
     )
 
 # The least n for the birth-death saddlepoint: it is right to 1e-10 in a single
@@ -139,44 +151,62 @@ cdef double log_pmf(const Step* step, double count) noexcept nogil:
     return log_pmf_to(step, count, SADDLE_FOR_TERMS)
 
 
+cdef bint sum_series(
+    const Step* step, const double* y, double lines, double depth, double* out
+) noexcept nogil:
+    """Sum from one surviving line upwards, if that can be done; NaN where it errs."""
+    cdef double z = step.size, last = y[CHUNK - 1], most
+    cdef double log_first = log(z * step.p * step.beta_complement)
+    cdef double harmless = exp(-depth / 2)
+    cdef double[CHUNK] ends
+    cdef int j
+    log_first += (z - 1) * step.log_q
+    # The series runs relative to its first term, and would overflow with a tiny one.
+    if log_first + (last - 1) * step.log_beta < -700 and z * last > 9e4 * step.odds:
+        return False
+    most = min(lines + 5.5 * sqrt(lines) + 7, ceil(z), ceil(last))
+    series_chunk(birth_death(step), log_first, step.log_beta, <int>most, y, out, ends)
+    for j in range(CHUNK):
+        # Between the integers, whole numbers of lines are right only if the terms
+        # have died away before the lines run out.
+        most = min(z, y[j])
+        if ends[j] > max(1e-9 * out[j], harmless) and most != floor(most):
+            out[j] = NAN
+    return True
+
+
 cdef void birth_death_chunk(
-    const Step* step, const double* y, double saddle, double* out
+    const Step* step, const double* y, double depth, double* out
 ) noexcept nogil:
     """By the saddlepoint where lines are many, and otherwise by summing over them."""
     cdef BirthDeath law = birth_death(step)
-    cdef double z = step.size, last = y[CHUNK - 1], lines = likeliest_lines(&law, last)
-    cdef bint tried = 1.6 * lines >= saddle and z + last >= saddle and step.odds > TINY
-    cdef int j, missing = 0 if tried else CHUNK
-    if tried:
+    cdef double saddle = min(depth * depth / 40, SADDLE_FOR_ROWS)
+    cdef double lines = likeliest_lines(&law, y[CHUNK - 1])
+    cdef bint filled = min(1.6 * lines, step.size + y[CHUNK - 1]) >= saddle
+    cdef int j, missing = 0
+    filled &= step.odds > TINY
+    if filled:
         saddlepoint_chunk(law, saddle, y, out)
-        for j in range(CHUNK):
-            missing += isnan(out[j]) != 0
-    if not missing:
-        return
-    # The series runs relative to its first term, and would overflow with a tiny one.
-    cdef double log_first = log(z * step.p * step.beta_complement)
-    log_first += (z - 1) * step.log_q
-    cdef double terms = min(lines + 5.5 * sqrt(lines) + 7, z, last + 1)
-    cdef bint fits = log_first + (last - 1) * step.log_beta > -700
-    fits |= z * last < 9e4 * step.odds
-    if fits and terms < 60 * missing and step.odds > 1e-100:
-        series_chunk(law, log_first, step.log_beta, <int>terms, y, out)
-        return
     for j in range(CHUNK):
-        if not tried or isnan(out[j]):
+        missing += not filled or isnan(out[j])
+    if lines < 30 * missing and step.odds > 1e-100:
+        filled |= sum_series(step, y, lines, depth, out)
+    for j in range(CHUNK if missing else 0):
+        if j and y[j] == y[j - 1]:
+            out[j] = out[j - 1]
+        elif not filled or isnan(out[j]):
             out[j] = exp(birth_death_sum(step, y[j], likeliest_lines(&law, y[j])))
 
 
 cdef Py_ssize_t fill_chunk(
-    const Step* step, const double* counts, Py_ssize_t length, double saddle,
-    double* out,
+    const Step* step, const double* counts, Py_ssize_t length, double depth, double* out
 ) noexcept nogil:
     """Fill the first few entries directly, and return how many."""
     cdef double[CHUNK] y, found
     cdef Py_ssize_t j
     cdef bint by_stirling = step.law != Law.BIRTH_DEATH
     if step.law == Law.BINOMIAL or step.mean <= TINY or (by_stirling and counts[0] < 4):
-        out[0] = exp(log_pmf_to(step, counts[0], saddle))
+        out[0] = exp(log_pmf_to(step, counts[0], SADDLE_FOR_ROWS))
         return 1
     length = min(length, <Py_ssize_t>CHUNK)
     for j in range(CHUNK):
@@ -188,7 +218,7 @@ cdef Py_ssize_t fill_chunk(
             step.n, step.p, step.q, stirling_error(step.n), y, found
         )
     else:
-        birth_death_chunk(step, y, saddle, found)
+        birth_death_chunk(step, y, depth, found)
     for j in range(length):
         out[j] = found[j]
     return length
@@ -220,7 +250,6 @@ cdef void fill_pmf(
 ) noexcept nogil:
     """Fill ``out`` at rising positive counts; zero once exp(-depth) of the peak."""
     cdef double cut = exp(-depth), peak = 0
-    cdef double saddle = min(depth * depth / 40, SADDLE_FOR_ROWS)
     cdef double y = 0, here = exp(step.log_extinct), before = 0, value
     cdef Py_ssize_t j = 0
     while j < length:
@@ -231,7 +260,7 @@ cdef void fill_pmf(
             out[j], before = value, here
             j += 1
         else:
-            j += fill_chunk(step, counts + j, length - j, saddle, out + j)
+            j += fill_chunk(step, counts + j, length - j, depth, out + j)
             before = -1
             if j > 1 and counts[j - 1] == counts[j - 2] + step.stride:
                 before = out[j - 2]

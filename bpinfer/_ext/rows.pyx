@@ -67,10 +67,12 @@ cdef void fill_row(
     )
     if spills and total < alive:
         out[used - 1] += alive - total
-    elif total > 0.999 * alive > 1e-300:
+    elif total > 1e-300:
         total = alive / total
         for j in range(used):
             out[j] *= total
+    else:
+        out[min(first_at_least(nodes + first[0], used, step.mean), used - 1)] = alive
     while used > 1 and out[used - 1] == 0:
         used -= 1
     length[0] = used

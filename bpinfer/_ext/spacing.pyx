@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, ceil, exp, fabs, floor, log, sqrt
 
 import numpy as np
 
-from bpinfer._ext.dynamics cimport Dynamics, Step
+from bpinfer._ext.dynamics cimport Dynamics, Law, Step
 
 cdef enum:
     MOST_PROBES = 512
@@ -104,6 +104,8 @@ cdef class Resolution:
             widths[i] = log(max(at.deviation, at.tail - 1, 0.5))
             if at.deviation < NARROW * self.stride and at.mean > 0.1:
                 self.exact_to = max(self.exact_to, min(at.mean * exp(span), high))
+        for i in range(self.count - 1):
+            narrow_at_balance(dynamics, &self.sizes[i], &centres[i], &widths[i])
         for i in range(self.count):
             arriving = narrowest_row(log(self.sizes[i]), centres, widths, self.count)
             before, after = max(i - 1, 0), min(i + 1, self.count - 1)
@@ -114,6 +116,8 @@ cdef class Resolution:
             if centres[before] < -8:
                 leaving = 0
             self.spacings[i] = 1 / (fineness * sqrt(exp(-2 * arriving) + leaving**2))
+            if leaving * self.stride > 1:  # not even the integers resolve this
+                self.exact_to = max(self.exact_to, self.sizes[after])
         for i in range(self.count - 2, -1, -1):
             self.spacings[i] = min(
                 self.spacings[i],
@@ -162,6 +166,20 @@ cdef class Resolution:
             gaps[i] = gaps[MARGIN] if count > MARGIN else 1
             gaps[count + i] = 1 if closed_end else gap
         return smooth(gaps[:count + MARGIN], first, self.stride, closed_end)
+
+
+cdef int narrow_at_balance(
+    Dynamics dynamics, const double* sizes, const double* centres, double* widths
+) except -1:
+    """At a low turnover, rows narrow sharply where m = 1, between two probes."""
+    cdef double before = centres[0] - log(sizes[0]), after = centres[1] - log(sizes[1])
+    cdef Probe at
+    if dynamics.law == Law.BIRTH_DEATH and before * after < 0:
+        before /= before - after
+        probe(dynamics, sizes[0] + before * (sizes[1] - sizes[0]), &at)
+        widths[0] = min(widths[0], log(max(at.deviation, 0.5)))
+        widths[1] = min(widths[1], widths[0])
+    return 0
 
 
 cdef double narrowest_row(

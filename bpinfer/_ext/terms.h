@@ -152,12 +152,14 @@ CLONED static void saddlepoint_chunk(BirthDeath law, double least, const double 
     for (int j = 0; j < CHUNK; j++) out[j] = plain_exp(out[j]);
 }
 
-/* The sum over 1..terms surviving lines, whose first term at y = 1 is exp(log_first). */
+/* The sum over 1..terms surviving lines, whose first term at y = 1 is exp(log_first).
+ * `ends` gets the last term that is not zero. */
 CLONED static void series_chunk(
-    BirthDeath law, double log_first, double log_beta, int terms, const double *y, double *out)
+    BirthDeath law, double log_first, double log_beta, int terms, const double *y,
+    double *out, double *ends)
 {
-    double term[CHUNK], total[CHUNK], per_odds = 1 / law.odds;
-    for (int j = 0; j < CHUNK; j++) term[j] = total[j] = 1;
+    double term[CHUNK], total[CHUNK], last[CHUNK], per_odds = 1 / law.odds;
+    for (int j = 0; j < CHUNK; j++) term[j] = total[j] = last[j] = 1;
     for (int k = 1; k < terms; k++) {
         double shared = (law.z - k) * per_odds / (k * (k + 1));
 #pragma omp simd
@@ -165,6 +167,7 @@ CLONED static void series_chunk(
             double rest = y[j] - k;
             term[j] *= shared * (rest > 0 ? rest : 0);
             total[j] += term[j];
+            last[j] = rest > 0 ? term[j] : last[j];
         }
     }
     /* In two halves, since the first term alone may underflow. */
@@ -172,6 +175,7 @@ CLONED static void series_chunk(
     for (int j = 0; j < CHUNK; j++) {
         double half = plain_exp(0.5 * (log_first + (y[j] - 1) * log_beta));
         out[j] = total[j] * half * half;
+        ends[j] = last[j] * half * half;
     }
 }
 

@@ -271,4 +271,8 @@ class Census:
                 return each
         names = ", ".join(repr(each.name) for each in self._populations[:8])
         more = ", ..." if len(self._populations) > 8 else ""
+        if name is None:
+            raise ValueError(
+                f"There are several populations. Choose one with population=: {names}{more}."
+            )
         raise ValueError(f"population must be one of {names}{more}, not {name!r}.")

@@ -12,7 +12,7 @@ from bpinfer.models.newton import Peak
 from bpinfer.models.search import Search, kernel
 from bpinfer.results.estimate import Estimate
 
-_FAR_FETCHED = math.log(1e-9)
+_FAR_FETCHED = math.log(0.55)  # the chance of surviving a typical step
 
 
 def accuracy(change: float) -> str:
@@ -143,13 +143,14 @@ def _luck(search: Search, peak: Peak) -> list[str]:
     """Say so where a conditional fit explains the counts by luck alone."""
     plain = Search(search.likelihood, search.chart, conditional=False)
     log_chance = plain(peak.x, None)[0] - peak.value
-    if not log_chance < _FAR_FETCHED * len(search.likelihood.census._populations):
+    if not log_chance < _FAR_FETCHED * search.likelihood.census._starts[1].sum():
         return []
     return [
         "At this maximum the population was all but doomed (a log chance of "
         f"{log_chance:.0f} of surviving the study), and the counts are explained by "
-        "luck. They may simply be too noisy to tell that from a stable population. Do "
-        "not forecast from this fit unless such a survivor is what was looked for."
+        "luck. They may simply be too noisy to tell that from a stable population, and "
+        "there may be other such maxima. Do not forecast from this fit unless such a "
+        "survivor is what was looked for."
     ]
 
 

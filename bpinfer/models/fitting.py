@@ -19,14 +19,12 @@ from bpinfer.models.growth import Growth
 from bpinfer.models.likelihood import Likelihood
 from bpinfer.models.newton import Peak
 from bpinfer.models.rivals import highest
-from bpinfer.models.search import Search, best_of, covariance, kernel
+from bpinfer.models.search import Search, best_of, covariance, kernel, verified
 from bpinfer.models.space import Chart, Space
 from bpinfer.models.surface import Surface
 from bpinfer.process.laws import GammaEnvironment, OffspringLaw, Poisson, law_or_family
 from bpinfer.process.process import Process
 from bpinfer.results.estimate import Estimate
-
-_ACCURACY = 1e-4  # of the log-likelihood during a search; worse, and it is repeated
 
 
 def chosen_law(offspring: Any, environment: Any) -> OffspringLaw | type[OffspringLaw]:
@@ -121,28 +119,6 @@ class Fitter:
             )
         return peak, plain
 
-    def _verified(
-        self, search: Search, peak: Peak
-    ) -> tuple[Peak, float, dict[str, Any]]:
-        """Check the maximum on a finer grid, and climb again on that if it differs."""
-        if peak.plan.grid is None and not search.conditional:
-            return peak, peak.value, {**peak.plan.describe(), "loglike_error": 0.0}
-        for _ in range(3):
-            value, plan, change = self.likelihood.checked(
-                *kernel(search.chart.point(peak.x)),
-                search.conditional,
-                _ACCURACY,
-                (peak.value, peak.plan),
-            )
-            if abs(value - peak.value) <= _ACCURACY or plan.level - 1 <= search.level:
-                break
-            search.level = plan.level - 1
-            again = search.climb(peak.x)
-            if again.value == -math.inf:
-                break
-            peak = again
-        return peak, value, {**plan.describe(), "loglike_error": change}
-
     def fit(self, method: str, fixed: Any, start_params: Any) -> Estimate:
         """Maximise the plain or the conditional likelihood."""
         conditional = method == "conditional"
@@ -154,7 +130,7 @@ class Fitter:
         peak, plain = self._climb(search, start_params)
         if peak.value == -math.inf:
             raise fit_notes.impossible(search, peak)
-        peak, llf, grid = self._verified(search, peak)
+        peak, llf, grid = verified(search, peak)
         names = list(self.space.names)
         estimate = Estimate(
             method,

@@ -51,7 +51,7 @@ class Form:
 
     def axis(self, name: str, sizes: Sizes, cap: float) -> Axis:
         """The scale along which a parameter is profiled."""
-        return _growth_axis(min(math.log(cap), LOG_GROWTH + STEEPEST))
+        return _growth_axis(min(math.log(cap), STEEPEST / 2))
 
     def check(self, name: str, value: Any) -> float:
         """Refuse a value that a parameter cannot have."""

@@ -44,6 +44,7 @@ class Growth:
         """Log ratios less a curve's; large where the curve has no positive value."""
         every = len(self.spans) // 100 + 1
         means = np.nan_to_num(curve(self.from_sizes[::every]), nan=0, posinf=0)
+        means *= 0 <= curve(1) < 1e9
         return self.log_ratios[::every] - np.log(np.clip(means, 1e-9, 1e9))
 
     def spread(self, family: type[OffspringLaw], curve: MeanCurve) -> float:

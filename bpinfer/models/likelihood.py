@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from bpinfer.process.operator import Operator
 
 _LONGEST_GAP = 2000
 _EXACT_UP_TO = 48
-_MOST_NODES, _MOST_SCOUTED = 6000, 500
+_MOST_NODES, _MOST_SCOUTED, _MOST_IN_CORRIDORS = 3000, 500, 4_000_000
 # Below this, a bridge may lean on what the shared operator's rows leave out.
 _FAINT = 1e-9
 # The most that a search expects conditioning to add to the log-likelihood of a step.
@@ -74,55 +75,68 @@ class Likelihood:
                 "length of a step with Census(counts, step=...)."
             )
 
-    def _gap_range(self, dynamics: Dynamics, level: int) -> tuple[float, float]:
-        sizes, counts = self.gaps.size, self.gaps.count
-        low, high = span(
-            dynamics, sizes.min(), sizes.max(), self.longest_gap - 1, level
-        )
+    def _gap_range(
+        self, dynamics: Dynamics, chosen: Any, level: int
+    ) -> tuple[float, float]:
+        """The sizes that some of the gaps can pass through."""
+        gaps = self.gaps
+        sizes, counts = gaps.size[chosen], gaps.count[chosen]
+        steps = int(gaps.span[chosen].max()) - 1
+        low, high = span(dynamics, sizes.min(), sizes.max(), steps, level)
         return max(min(low, counts.min()), 1), max(high, counts.max())
 
     def _plan(self, dynamics: Dynamics, conditional: bool, level: int) -> Plan:
-        plan, low, high = Plan(level), math.inf, 0.0
-        if self.longest_gap > 1:
-            low, high = self._gap_range(dynamics, level)
+        most = _MOST_NODES << level if level >= 0 else _MOST_SCOUTED
+        grid = partial(
+            cover, dynamics, level=level, exact_up_to=_EXACT_UP_TO, most=most
+        )
+        top = None
         if conditional:
             spans, firsts, _ = self.starts
             top = survival_top(
                 dynamics, min(firsts), max(firsts), int(spans[-1]), level
             )
-            if top is not None:
-                plan.survival_in_doubt, low, high = True, 1, max(high, top)
-        if high:
-            plan.grid = cover(
-                dynamics, low, high, level, exact_up_to=_EXACT_UP_TO,
-                most=_MOST_NODES << level if level >= 0 else _MOST_SCOUTED,
-            )  # fmt: skip
+        plan = Plan(level, survival_in_doubt=top is not None)
+        if self.longest_gap > 1:
+            low, high = self._gap_range(dynamics, slice(None), level)
+            try:
+                plan.grid = grid(1, max(high, top)) if top else grid(low, high)
+                return plan
+            except NumericalError:
+                if level < 0:
+                    raise
+            # Fast, steady growth spreads the gaps over too many sizes to share a grid.
+            self._find_corridors(dynamics, plan, range(len(self.gaps.span)))
+        plan.grid = grid(1, top) if top else None
         return plan
 
-    def _corridors(
-        self, dynamics: Dynamics, faint: Any, level: int
-    ) -> dict[int, Corridor]:
+    def _find_corridors(self, dynamics: Dynamics, plan: Plan, chosen: Any) -> None:
         gaps = self.gaps
-        top = 3 * self._gap_range(dynamics, level)[1]
-        grid = cover(
-            dynamics, 1, top, level + 1, exact_up_to=_EXACT_UP_TO, most=500_000
-        )
-        return {
-            i: find_corridor(dynamics, grid, gaps.size[i], gaps.count[i], gaps.span[i])
-            for i in map(int, faint)
-        }
+        for i in map(int, chosen):
+            low, high = self._gap_range(dynamics, [i], plan.level)
+            # A bridge may overshoot its ends, or dip to a size that booms.
+            low, high = (1, 3 * high) if high < 1e8 else (low, high)
+            grid = cover(
+                dynamics,
+                low,
+                high,
+                plan.level + 1,
+                exact_up_to=_EXACT_UP_TO,
+                most=_MOST_IN_CORRIDORS,
+            )
+            ends = gaps.size[i], gaps.count[i], gaps.span[i]
+            plan.corridors[i] = find_corridor(dynamics, grid, *ends)
 
-    def _gap_terms(self, operator: Operator, plan: Plan, bar: float | None) -> float:
-        """Sum the bridges. With a bar, the plan is new and its corridors are found."""
+    def _bridges(self, operator: Operator, plan: Plan, bar: float | None) -> float:
+        """The gaps that the shared grid can bridge.
+
+        With a bar the plan is new, and the other gaps are given their corridors.
+        """
         gaps, dynamics, grid = self.gaps, operator.dynamics, operator.grid
         square = operator.square if self.longest_gap > 2 else None
+        starts = operator.rows(gaps.size)
         chances, alive = bridge(
-            dynamics,
-            operator.rows(gaps.size),
-            square,
-            grid.nodes,
-            gaps.span,
-            gaps.count,
+            dynamics, starts, square, grid.nodes, gaps.span, gaps.count
         )
         if bar is not None:
             widths = np.interp(gaps.count, grid.nodes, grid.weights)
@@ -130,15 +144,9 @@ class Likelihood:
             if len(faint := np.flatnonzero(chances < trusted)):
                 if np.log(np.maximum(chances, trusted)).sum() < bar:
                     return -math.inf
-                plan.corridors = self._corridors(dynamics, faint, plan.level)
-        total = 0.0
-        for i, chance in enumerate(chances.tolist()):
-            if i in plan.corridors:
-                path = plan.corridors[i]
-                total += log_bridge(dynamics, gaps.size[i], gaps.count[i], path)
-            else:
-                total += math.log(chance) if chance > 0 else -math.inf
-        return total
+                self._find_corridors(dynamics, plan, faint)
+        chances[list(plan.corridors)] = 1
+        return float(np.log(chances).sum()) if chances.all() else -math.inf
 
     def evaluate(
         self,
@@ -158,14 +166,15 @@ class Likelihood:
             return -math.inf, plan or Plan(level)
         fresh = plan is None
         plan = plan or self._plan(dynamics, conditional, level)
-        if plan.grid is None:
-            return total, plan
-        operator = Operator(law, dynamics, plan.grid, depth=40 * 1.5**plan.level)
-        if plan.survival_in_doubt:
-            spans, firsts, repeats = self.starts
-            total -= float(repeats.dot(operator.log_survival(firsts, spans)))
-        if self.longest_gap > 1 and math.isfinite(total):
-            total += self._gap_terms(operator, plan, bar - total if fresh else None)
+        if plan.grid is not None:
+            operator = Operator(law, dynamics, plan.grid, depth=40 * 1.5**plan.level)
+            if plan.survival_in_doubt:
+                spans, firsts, repeats = self.starts
+                total -= float(repeats.dot(operator.log_survival(firsts, spans)))
+            if len(plan.corridors) < len(self.gaps.span) and math.isfinite(total):
+                total += self._bridges(operator, plan, bar - total if fresh else None)
+        for i, path in plan.corridors.items():
+            total += log_bridge(dynamics, self.gaps.size[i], self.gaps.count[i], path)
         return (total if math.isfinite(total) else -math.inf), plan
 
     def checked(

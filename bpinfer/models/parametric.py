@@ -36,8 +36,8 @@ class ParametricPSDBP(Model):
         One population, or a column for each of several that share parameters.
     mean : {"ricker", "beverton-holt"} or callable
         A function takes one size and then its parameters by name, as in
-        ``lambda z, r, K, theta: r ** (1 - (z / K) ** theta)``. Default values, where
-        it has them, are used as a start.
+        ``lambda z, r, a: r / (1 + a * z) ** 2``. Default values, where it has them,
+        are used as a start.
     offspring : str or law, default "birth-death"
         "birth-death" and "negative-binomial" have a parameter that is estimated;
         "poisson", "geometric", "binary" and any law given as an object have none.

@@ -16,7 +16,8 @@ from bpinfer.models.newton import TOLERANCE, Peak, maximise
 from bpinfer.models.search import Search
 
 _DECLINES = (0.85, 0.6, 0.25, 0.003)  # the mean at every size
-_CYCLES = ((2.2, 1.0), (3.2, 3.0), (5.0, 10.0))  # steepness, and a factor on the spread
+# Steepness, and a factor on the spread.
+_CYCLES = ((2.2, 1.0), (3.2, 3.0), (5.0, 10.0), (10.0, 30.0))
 _SCOUT_TOLERANCE = 1e-3
 _WITHIN_REACH = 12.0  # of the peak, in log-likelihood, for a probe to be followed
 

@@ -18,11 +18,21 @@ from bpinfer.models.space import Chart, Point
 from bpinfer.process.curves import MeanCurve
 from bpinfer.process.laws import ImpossibleMean, OffspringLaw
 
+# In the coordinate of the law's free parameter.
+_LITTLE_SPREAD, _MUCH_SPREAD = 0.1, 2.5
+_ACCURACY = 1e-4  # of the log-likelihood during a search; worse, and it is repeated
+_ONE = np.ones(1)
+
 
 def kernel(point: Point) -> tuple[OffspringLaw, Dynamics]:
     """A point as the likelihood takes it."""
     curve, law = point
     return law, law._dynamics(curve._kind, curve._coefficients, curve._callback)
+
+
+def _is_certain(peak: Peak) -> bool:
+    """Whether the counts have chance 1: the top, but a corner with no curvature."""
+    return abs(peak.value) < 1e-4
 
 
 def best_of(peaks: list[Peak]) -> Peak:
@@ -46,8 +56,14 @@ class Search:
     ) -> tuple[float, Any]:
         self.calls += 1
         try:
+            point = self.chart.point(x)
+            law, dynamics = kernel(point)
+            if point[0]._callback:
+                dynamics.moments(
+                    _ONE
+                )  # no Process can be made of a curve that fails here
             return self.likelihood.evaluate(
-                *kernel(self.chart.point(x)), self.conditional, plan, self.level, bar
+                law, dynamics, self.conditional, plan, self.level, bar
             )
         except (ImpossibleMean, NumericalError, MemoryError) as error:
             self.obstacle = str(error)
@@ -55,7 +71,24 @@ class Search:
 
     def climb(self, x: Floats, tolerance: float = TOLERANCE) -> Peak:
         """The local maximum above some coordinates."""
-        return maximise(self, Peak.at(self, x), tolerance)
+        peak = maximise(self, Peak.at(self, x), tolerance)
+        peak.converged |= _is_certain(peak)
+        return peak
+
+    def _across_edge(self, peak: Peak, growth: Growth, tolerance: float) -> Peak:
+        """Try the other side of the valley that can part no spread from some."""
+        if not self.chart.frees_spread or peak.value == -math.inf:
+            return peak
+        start = np.append(peak.x[:-1], 0)
+        if peak.x[-1] < _LITTLE_SPREAD:
+            start = self.around(self.chart.point(peak.x)[0], growth, widen=3)
+        elif (
+            peak.x[-1] > _MUCH_SPREAD
+            or self(start, None, peak.value - 3)[0] < peak.value - 3
+        ):
+            return peak
+        other = self.climb(start, tolerance)
+        return other if other.value > peak.value + 10 * tolerance else peak
 
     def around(self, curve: MeanCurve, growth: Growth, widen: float = 1) -> Floats:
         """Coordinates near a curve, with a spread that suits the data."""
@@ -82,7 +115,7 @@ class Search:
             peaks.append(self.climb(start, tolerance))
             if peaks[-1].converged:
                 break
-        return best_of(peaks)
+        return self._across_edge(best_of(peaks), growth, tolerance)
 
     def from_near(
         self, point: Point, growth: Growth, tolerance: float = TOLERANCE
@@ -90,8 +123,34 @@ class Search:
         """Climb from a point, and from nothing if that fails."""
         peak = self.climb(self.chart.locate(point), tolerance)
         if peak.converged:
-            return peak
+            return self._across_edge(peak, growth, tolerance)
         return best_of([peak, self.from_nothing(growth, tolerance)])
+
+
+def verified(
+    search: Search, peak: Peak, tolerance: float = TOLERANCE
+) -> tuple[Peak, float, dict[str, Any]]:
+    """Check a maximum on a finer grid, and climb again on that if it differs.
+
+    Also returns the checked log-likelihood, and what there is to say about the grid.
+    """
+    if peak.plan.grid is None and not (search.conditional or peak.plan.corridors):
+        return peak, peak.value, {**peak.plan.describe(), "loglike_error": 0.0}
+    for _ in range(3):
+        value, plan, change = search.likelihood.checked(
+            *kernel(search.chart.point(peak.x)),
+            search.conditional,
+            _ACCURACY,
+            (peak.value, peak.plan),
+        )
+        if abs(value - peak.value) <= _ACCURACY or plan.level - 1 <= search.level:
+            break
+        search.level = plan.level - 1
+        again = search.climb(peak.x, tolerance)
+        if again.value == -math.inf:
+            break
+        peak = again
+    return peak, value, {**plan.describe(), "loglike_error": change}
 
 
 def covariance(chart: Chart, peak: Peak) -> Floats:
@@ -104,7 +163,8 @@ def covariance(chart: Chart, peak: Peak) -> Floats:
     room = np.minimum(peak.x - chart.lower, chart.upper - peak.x)
     inside = np.flatnonzero(room > 0)
     information = -peak.hessian[inside][:, inside]
-    if not len(inside) or chart.at_infinity(peak.x) or not _is_definite(information):
+    on_edge = not len(inside) or chart.at_infinity(peak.x) or _is_certain(peak)
+    if on_edge or not _is_definite(information):
         return np.full((count, count), np.nan)
     inverse = np.linalg.inv(information)
     steps = np.minimum(1e-4 / np.sqrt(information.diagonal()), 1e-4 * room[inside])

@@ -129,6 +129,11 @@ class Chart:
             x.append(self._spread.coordinate(point[1]._shape))
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
+    @property
+    def frees_spread(self) -> bool:
+        """Whether the last coordinate is the law's parameter."""
+        return self._spread is not None
+
     def at_infinity(self, x: Floats) -> bool:
         """Whether a coordinate is on a bound that only stands for infinity."""
         on_bound = (x == self.lower) | (x == self.upper)

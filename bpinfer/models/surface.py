@@ -9,11 +9,12 @@ import numpy as np
 
 from bpinfer._checks import Floats
 from bpinfer.data.census import Census
+from bpinfer.models.curve_charts import LOG_GROWTH
 from bpinfer.models.growth import Growth
 from bpinfer.models.likelihood import Likelihood
 from bpinfer.models.newton import measure
 from bpinfer.models.rivals import highest
-from bpinfer.models.search import Search
+from bpinfer.models.search import Search, best_of, verified
 from bpinfer.models.space import Chart, Point, Space
 from bpinfer.process.laws import ImpossibleMean
 from bpinfer.process.process import Process
@@ -55,9 +56,11 @@ class Surface:
         return axis
 
     def held(self, params: Any) -> dict[str, float]:
+        if not hasattr(params, "items") or not len(params):
+            raise ValueError(
+                f'A hypothesis gives values by name, as in {{"K": 30}}, not {params!r}.'
+            )
         fixed = self._space.held(params, "the hypothesis")
-        if not fixed:
-            raise ValueError('The hypothesis is empty; give one such as {"K": 30}.')
         for name in fixed.keys() & self._fixed.keys():
             raise ValueError(f"{name} was held at {self._fixed[name]:g} in this fit.")
         return fixed
@@ -69,10 +72,23 @@ class Surface:
         start = point_of(near, self._space)
         peak = search.from_near(start, self._growth, _PROFILE_TOLERANCE)
         if thorough:
-            peak = highest(search, peak, self._growth, _PROFILE_TOLERANCE)
+            afresh = search.from_nothing(self._growth, _PROFILE_TOLERANCE)
+            peak = highest(
+                search, best_of([peak, afresh]), self._growth, _PROFILE_TOLERANCE
+            )
         if peak.value == -math.inf:
             return peak.value, near
-        return peak.value, Process._of(*search.chart.point(peak.x))
+        value = peak.value
+        if thorough:
+            peak, value, _ = verified(search, peak, _PROFILE_TOLERANCE)
+        return value, Process._of(*search.chart.point(peak.x))
+
+    def runs_off(self, name: str, process: Process) -> bool:
+        # Given survival, ever more spread can make up for ever less growth.
+        growth = process.mean(self._space.sizes.typical)
+        return name not in self._space.form.names and growth < 1.01 * math.exp(
+            -LOG_GROWTH
+        )
 
     def ratio(self, census: Census, fixed: dict[str, float], truth: Process) -> float:
         likelihood, growth = Likelihood(census), Growth(census._steps)

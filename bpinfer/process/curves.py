@@ -11,6 +11,8 @@ import numpy as np
 from bpinfer import _checks
 from bpinfer._ext.dynamics import Curve, Dynamics, Law
 
+_EXPLOSIVE = 1e30  # any larger mean passes the largest count just as surely
+
 
 class MeanCurve:
     """A curve as the kernels take it: a kind, two coefficients or a callback."""
@@ -230,9 +232,11 @@ class OwnCurve(MeanCurve):
         try:
             with np.errstate(all="ignore"):
                 mean = self._function(size, **self._params)
+        except OverflowError:
+            return _EXPLOSIVE
         except (ArithmeticError, ValueError):
             return math.nan
-        return math.nan if isinstance(mean, complex) else float(mean)
+        return math.nan if isinstance(mean, complex) else min(float(mean), _EXPLOSIVE)
 
     @property
     def params(self) -> dict[str, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -62,8 +63,13 @@ class OffspringLaw:
                 f"{self._largest_mean:g}, but {where}. Lower it or use another law."
             )
         raise ImpossibleMean(
-            f"A mean number of offspring must be finite and not negative, but {where}. "
-            "If the curve falls below zero, wrap it in max(0, ...)."
+            f"A mean number of offspring must be finite and not negative, but {where}, "
+            "at a size that the population can reach. "
+            + (
+                "Wrap the curve in max(0, ...)."
+                if mean < 0
+                else "Check the curve there."
+            )
         )
 
     def _dynamics(
@@ -279,8 +285,13 @@ class BirthDeath(OffspringLaw):
         return max(inflation / (2 * exposure), 0.02)
 
     def _line_survival(self, m: float, s: float) -> float:
-        births = (self.variance(m) / m + m - 1) / 2 if m else 0.0
-        return m * s / (1 + max(births, 0.0) * s)
+        return m * s / (1 + _extra_births(self, m) * s)
+
+
+@lru_cache(maxsize=16)
+def _extra_births(law: BirthDeath, m: float) -> float:
+    """The mean number that a surviving line has beyond its first."""
+    return max((law.variance(m) / m + m - 1) / 2, 0.0) if m else 0.0
 
 
 @dataclass(frozen=True)

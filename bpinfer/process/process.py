@@ -10,7 +10,7 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import LARGEST_COUNT, Floats, Seed
 from bpinfer._ext.dynamics import Dynamics
-from bpinfer.process import asymptotics, longrun, simulation, survival
+from bpinfer.process import asymptotics, simulation, survival
 from bpinfer.process.chains import ProcessChain
 from bpinfer.process.curves import Constant, MeanCurve, OwnCurve, as_curve
 from bpinfer.process.grid import FULL_DEPTH, Grid
@@ -68,8 +68,9 @@ class Process:
 
         Parameters
         ----------
-        pmf : array_like or callable
-            The probabilities, or a function from the population size to them.
+        pmf : array_like, dict, Series or callable
+            The probabilities, in order or by number of offspring; or a function from
+            the population size to them.
 
         Examples
         --------
@@ -253,7 +254,7 @@ class Process:
         sizes = _checks.sizes("initial", initial, 0)
         times = np.zeros(len(sizes))
         if sizes.any():
-            times[sizes > 0] = longrun.mean_extinction_time(self, sizes[sizes > 0])
+            times[sizes > 0] = survival.mean_lifetime(self, sizes[sizes > 0])
         return _checks.shaped_like(initial, times)
 
     def q_process(self) -> QProcess:

@@ -10,7 +10,7 @@ import numpy as np
 from bpinfer._checks import Floats
 from bpinfer.exceptions import NumericalError
 from bpinfer.process.grid import cover, refined, survival_top
-from bpinfer.process.longrun import has_q_process, long_run
+from bpinfer.process.longrun import has_q_process, long_run, mean_extinction_time
 from bpinfer.process.operator import Operator
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Below this a line's chance of survival falls by the factor m each generation.
 _LINEAR = 1e-40
-_LONGEST_LINE = 20_000_000
+_LONGEST_LINE = 10_000_000
 # Beyond this many steps, rounding in rho would show: use 1 - rho itself.
 _LONG = 1_000_000
 
@@ -47,6 +47,15 @@ def _galton_watson(process: Process, steps: Floats, initial: Floats) -> Floats:
         line = line * process.mean(1) ** (steps - known)
     with np.errstate(divide="ignore"):
         return -np.expm1(initial * np.log1p(-line))
+
+
+def mean_lifetime(process: Process, initial: Floats) -> Floats:
+    """The mean time to extinction: for Galton-Watson, the sum of the survival chances."""
+    if not (process._is_galton_watson and has_q_process(process)):
+        return mean_extinction_time(process, initial)
+    line = np.minimum(line_survival(process, _LONGEST_LINE + 1), 1 - 1e-16)
+    logs = np.log1p(-line)
+    return np.array([-np.expm1(size * logs).sum() for size in initial])
 
 
 def on_operator(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer._ext.dynamics import Curve, Dynamics, Law
 from bpinfer._ext.rows import Rows, rows_from_bands
@@ -18,6 +19,11 @@ Run = tuple[int, Floats]
 
 
 def _checked(pmf: Any, where: str) -> Floats:
+    if hasattr(pmf, "items"):  # a dict or Series, by the number of offspring
+        chances = {
+            _checks.whole("A family size", k, 0, 10**6): p for k, p in pmf.items()
+        }
+        pmf = [chances.get(k, 0.0) for k in range(max(chances, default=0) + 1)]
     array = np.array(pmf, dtype=float)
     if array.ndim != 1 or not (array >= 0).all() or abs(array.sum() - 1) > 1e-9:
         raise ValueError(

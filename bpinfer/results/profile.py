@@ -33,6 +33,7 @@ class Profile:
             self.unit = min(1e3 * (nudged - at), 5 * self.unit) or self.unit
         self._fits: dict[float, tuple[float, Process]] = {}
         self._warned = False
+        self._wary = False  # once a quick fit has missed a peak, none is trusted
 
     def fit(self, at: float, thorough: bool = False) -> tuple[float, Process]:
         """The likelihood ratio at a coordinate, and the best process there."""
@@ -42,7 +43,9 @@ class Profile:
             nearest = min(inner, key=lambda x: abs(x - at), default=None)
             near = self.result.process if nearest is None else self._fits[nearest][1]
             fixed = {self.name: self.axis.value(at)}
-            llf, process = self.result._surface.best(fixed, near, thorough)
+            llf, process = self.result._surface.best(
+                fixed, near, thorough or self._wary
+            )
             self._fits[at] = 2 * (self.result.llf - llf), process
             self._check(self._fits[at][0], fixed)
         return self._fits[at]
@@ -73,10 +76,11 @@ class Profile:
             if self._root(at) > target:
                 at = self._between(inside, at, target)
                 before = self.fit(at)[0]
-                if self.fit(at, thorough=True)[0] > before - 1e-3:
-                    return at
-                # A higher peak lies beside the one followed so far: go on along it.
-                self._fits = {at: self._fits[at]}
+                if self._wary or abs(self.fit(at, thorough=True)[0] - before) < 1e-3:
+                    free = self.result._surface.runs_off(self.name, self.fit(at)[1])
+                    return bound if free and side > 0 else at
+                self._wary, self._fits = True, {}
+                return self.crossing(side, cutoff)
             inside = at
             growth = min(max(1.05 * target / max(self._root(at), 1e-9), 1.05), 4)
             distance = abs(at - self.centre) * growth

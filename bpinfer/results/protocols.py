@@ -39,6 +39,9 @@ class Surface(Protocol):
     ) -> tuple[float, Process]:
         """The greatest log-likelihood with more parameters fixed, and where it is."""
 
+    def runs_off(self, name: str, process: Process) -> bool:
+        """Whether only the search's own bounds keep a parameter from rising further."""
+
     def ratio(self, census: Census, fixed: dict[str, float], truth: Process) -> float:
         """The likelihood ratio statistic of other data, or NaN if a fit fails."""
 
