@@ -273,6 +273,6 @@ class Census:
         more = ", ..." if len(self._populations) > 8 else ""
         if name is None:
             raise ValueError(
-                f"There are several populations. Choose one with population=: {names}{more}."
+                f"Several were fitted, so give population= one of {names}{more}."
             )
         raise ValueError(f"population must be one of {names}{more}, not {name!r}.")

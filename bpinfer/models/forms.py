@@ -8,16 +8,16 @@ from typing import Any
 
 from bpinfer import _checks
 from bpinfer.models import curve_charts
-from bpinfer.models.curve_charts import LOG_GROWTH, STEEPEST, CurveChart, Sizes
+from bpinfer.models.curve_charts import LOG_GROWTH, CurveChart, Sizes
 from bpinfer.models.growth import Growth
 from bpinfer.process.curves import Constant, MeanCurve
 from bpinfer.results.protocols import Axis
 
 
-def _growth_axis(most: float) -> Axis:
-    top = math.inf if most > LOG_GROWTH else math.exp(most)
+def _growth_axis(cap: float) -> Axis:
+    most = min(math.log(cap), LOG_GROWTH)
     return Axis(
-        lambda m: math.log(max(m, 1e-300)), math.exp, (-LOG_GROWTH, most), (0.0, top)
+        lambda m: math.log(max(m, 1e-300)), math.exp, (-LOG_GROWTH, most), (0.0, cap)
     )
 
 
@@ -51,7 +51,7 @@ class Form:
 
     def axis(self, name: str, sizes: Sizes, cap: float) -> Axis:
         """The scale along which a parameter is profiled."""
-        return _growth_axis(min(math.log(cap), STEEPEST / 2))
+        return _growth_axis(cap)
 
     def check(self, name: str, value: Any) -> float:
         """Refuse a value that a parameter cannot have."""

@@ -50,7 +50,7 @@ def _galton_watson(process: Process, steps: Floats, initial: Floats) -> Floats:
 
 
 def mean_lifetime(process: Process, initial: Floats) -> Floats:
-    """The mean time to extinction: for Galton-Watson, the sum of the survival chances."""
+    """The mean time to extinction: for Galton-Watson, a sum of survival chances."""
     if not (process._is_galton_watson and has_q_process(process)):
         return mean_extinction_time(process, initial)
     line = np.minimum(line_survival(process, _LONGEST_LINE + 1), 1 - 1e-16)

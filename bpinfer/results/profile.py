@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ class Profile:
         low, high = self.axis.bounds
         # With no carrying capacity, the nearest that there can be is zero.
         at = low if math.isnan(self.value) else self.axis.coordinate(self.value)
+        if math.isfinite(self.value) and at > high:  # a Ricker r can be vast
+            self.axis, high = replace(self.axis, bounds=(low, at)), at
         self.centre = min(max(at, low), high)
         self.unit = 0.02 * min(high - low, 10)
         if error > 0:
@@ -95,7 +98,7 @@ class Profile:
             miss = self._root(at) - target
             return miss if abs(miss) > _PRECISION else 0.0
 
-        return brentq(excess, inside, outside, xtol=1e-13, disp=False)
+        return brentq(excess, inside, outside, xtol=1e-6 * abs(self.unit), disp=False)
 
     def value_at(self, at: float) -> float:
         """The parameter at a coordinate; a bound stands for 0 or infinity."""
