@@ -195,6 +195,7 @@ def test_a_pmf_may_be_given_by_family_size():
     assert bp.Process.from_pmf({2: 0.25, 0: 0.75}).variance(1) == close(0.75)
 
 
-def test_a_population_that_cannot_change_survives():
+def test_a_curve_too_steep_for_any_grid_is_refused_not_guessed():
     process = bp.Process(bp.Ricker(1e26, 10), bp.BirthDeath(0))
-    assert process.survival_probability(9, 10) == close(1)
+    with pytest.raises(bp.NumericalError, match="too many sizes"):
+        process.survival_probability(9, 10)
