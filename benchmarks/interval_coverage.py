@@ -123,7 +123,7 @@ def study(number: int, paths: int, n_jobs: int) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--short-paths", type=int, default=400, help="for n up to 50")
-    parser.add_argument("--long-paths", type=int, default=1000)
+    parser.add_argument("--long-paths", type=int, default=600)
     parser.add_argument("--cells", type=int, nargs="*", default=range(len(CELLS)))
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()

@@ -145,7 +145,7 @@ class Fitter:
             options={"fixed": chart.fixed},
             llf=llf,
             retvals={
-                "converged": peak.converged,
+                "converged": bool(peak.converged),
                 "iterations": peak.iterations,
                 "fcalls": search.calls,
                 **grid,

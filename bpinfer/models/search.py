@@ -59,9 +59,8 @@ class Search:
             point = self.chart.point(x)
             law, dynamics = kernel(point)
             if point[0]._callback:
-                dynamics.moments(
-                    _ONE
-                )  # no Process can be made of a curve that fails here
+                # No Process can be made of a curve that fails at size 1.
+                dynamics.moments(_ONE)
             return self.likelihood.evaluate(
                 law, dynamics, self.conditional, plan, self.level, bar
             )
@@ -79,13 +78,10 @@ class Search:
         """Try the other side of the valley that can part no spread from some."""
         if not self.chart.frees_spread or peak.value == -math.inf:
             return peak
-        start = np.append(peak.x[:-1], 0)
+        start, bar = np.append(peak.x[:-1], 0), peak.value - 3
         if peak.x[-1] < _LITTLE_SPREAD:
             start = self.around(self.chart.point(peak.x)[0], growth, widen=3)
-        elif (
-            peak.x[-1] > _MUCH_SPREAD
-            or self(start, None, peak.value - 3)[0] < peak.value - 3
-        ):
+        elif peak.x[-1] > _MUCH_SPREAD or self(start, None, bar)[0] < bar:
             return peak
         other = self.climb(start, tolerance)
         return other if other.value > peak.value + 10 * tolerance else peak

@@ -171,6 +171,11 @@ class Fit:
         return len(self._estimate.names) - len(self._estimate.fixed)
 
     @property
+    def df_resid(self) -> int:
+        """The transitions less the parameters estimated."""
+        return self.nobs - self.df_model
+
+    @property
     def aic(self) -> float:
         """Akaike's information criterion."""
         return 2 * self.df_model - 2 * self.llf
@@ -178,7 +183,7 @@ class Fit:
     @property
     def aicc(self) -> float:
         """AIC corrected for a small sample; inf with too few transitions."""
-        spare = self.nobs - self.df_model - 1
+        spare = self.df_resid - 1
         penalty = 2 * self.df_model * (self.df_model + 1)
         return self.aic + (penalty / spare if spare > 0 else math.inf if penalty else 0)
 

@@ -80,14 +80,25 @@ class Profile:
                 at = self._between(inside, at, target)
                 before = self.fit(at)[0]
                 if self._wary or abs(self.fit(at, thorough=True)[0] - before) < 1e-3:
-                    free = self.result._surface.runs_off(self.name, self.fit(at)[1])
-                    return bound if free and side > 0 else at
+                    return self._limit(at, side, target)
                 self._wary, self._fits = True, {}
                 return self.crossing(side, cutoff)
             inside = at
             growth = min(max(1.05 * target / max(self._root(at), 1e-9), 1.05), 4)
             distance = abs(at - self.centre) * growth
         return bound
+
+    def _limit(self, at: float, side: int, target: float) -> float:
+        """A crossing, unless it is an artefact of the search's bounds."""
+        if side > 0 and self.result._surface.runs_off(self.name, self.fit(at)[1]):
+            return self.axis.bounds[1]
+        if abs(self._root(at) - target) > 0.05:
+            warn(
+                f"The profile of {self.name} jumps at {self.axis.value(at):.4g}, where "
+                "it changes peak or cannot be computed, so that limit may be too narrow.",
+                ConvergenceWarning,
+            )
+        return at
 
     def _between(self, inside: float, outside: float, target: float) -> float:
         from scipy.optimize import brentq
