@@ -95,7 +95,7 @@ class Profile:
         if abs(self._root(at) - target) > 0.05:
             warn(
                 f"The profile of {self.name} jumps at {self.axis.value(at):.4g}, where "
-                "it changes peak or cannot be computed, so that limit may be too narrow.",
+                "it changes peak or cannot be computed, so that limit is doubtful.",
                 ConvergenceWarning,
             )
         return at
