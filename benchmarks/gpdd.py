@@ -116,6 +116,7 @@ def main() -> None:
         .apply(summarise, include_groups=False)
         .reset_index()
     )
+    print(f"Median of all fits: {1e3 * fits['seconds'].median():.0f} ms.")
     print(f"Peak memory of a process: {fits['megabytes'].max():.0f} MB.")
     doubtful = fits[
         (fits["gain"] > 1e-3) | fits["converged"].eq(False) | (fits["seconds"] > 3)

@@ -8,6 +8,7 @@ import timeit
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import baselines
@@ -62,6 +63,20 @@ def simulation() -> Iterator[Row]:
     )
     yield "As many, given survival", "`Generator.random`", 1 / 1.5, ours, uniform
     yield "The same, on two threads", "one thread", 1.7, two, ours
+
+
+def two_threads() -> Iterator[Row]:
+    """What this machine gives two threads that share nothing, as a control."""
+
+    def fill(seed: int) -> None:
+        np.random.default_rng(seed).random((STEPS + 1, PATHS // 2))
+
+    with ThreadPoolExecutor(2) as pool:
+        one, two = best_times(
+            lambda: list(map(fill, range(2))), lambda: list(pool.map(fill, range(2)))
+        )
+    print(f"Two threads make `Generator.random` {one / two:.2f} times as fast.\n")
+    yield from ()
 
 
 def tally() -> Iterator[Row]:
@@ -193,7 +208,16 @@ def _formatted(row: Row) -> list[str]:
 
 
 def main() -> None:
-    groups = [simulation, tally, wolves, robins, importing, q_process, scaling]
+    groups = [
+        simulation,
+        two_threads,
+        tally,
+        wolves,
+        robins,
+        importing,
+        q_process,
+        scaling,
+    ]
     rows: list[Row] = []
     with threadpool_limits(1):
         for group in groups:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from twins import LAWS, dense_matrix, next_pmf
 
 import bpinfer as bp
@@ -129,3 +130,19 @@ def test_tally_matches_a_groupby(base):
     assert_allclose(table.visits, changes.size(), rtol=0)
     assert_allclose(table.change, changes.mean(), atol=1e-9)
     assert_allclose(table.scatter, changes.var(ddof=0) * changes.size(), atol=1e-6)
+
+
+@pytest.mark.parametrize("turnover", [1e-12, 1e-8, 1e-6])
+@pytest.mark.parametrize("m", [0.7, 1.03])
+def test_rows_tend_to_pure_birth_or_pure_death_as_turnover_vanishes(turnover, m):
+    counts, dynamics = (
+        np.arange(1.0, 30),
+        bp.Process(m, bp.BirthDeath(turnover))._dynamics(),
+    )
+    limit = (
+        stats.nbinom.pmf(counts - 3, 3, 1 / m)
+        if m > 1
+        else stats.binom.pmf(counts, 3, m)
+    )
+    row = make_rows(dynamics, np.array([3.0]), counts, None, 60).dense()[0]
+    assert_allclose(row, limit, atol=1e-9)

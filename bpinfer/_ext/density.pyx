@@ -237,8 +237,8 @@ cdef inline double recur(
         y /= step.stride
         return here * (max(step.n - y, 0.0) * step.p / ((y + 1) * step.q))
     # From the generating function, with w the odds and d = p (1 - beta):
-    # q (y + 1) P(y + 1) = d [(z - (1 - 2w) y) P(y) + (1 - w) beta (y - 1) P(y - 1)].
-    lead = step.size - (1 - 2 * step.odds) * y
+    # q (y + 1) P(y + 1) = d [(z - y + 2 w y) P(y) + (1 - w) beta (y - 1) P(y - 1)].
+    lead = (step.size - y) + 2 * step.odds * y
     if lead < 0 or before < 0 or step.q < 1e-100:
         return -1
     scale = step.p * step.beta_complement / (step.q * (y + 1))
