@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import platform
 import resource
+import statistics
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 
@@ -40,6 +42,16 @@ def best_times(*jobs: Callable[[], object], seconds: float = 3) -> list[float]:
                     break
         rounds += 1
     return best
+
+
+def median_times(*jobs: Callable[[], object], rounds: int = 40) -> list[float]:
+    """The median time of each job, in turns.
+
+    This is for threads: on a shared machine, a least time on two cores needs both
+    to be undisturbed at once, which is far rarer than for one.
+    """
+    times = [[timeit.timeit(job, number=1) for job in jobs] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
 def peak_megabytes() -> float:

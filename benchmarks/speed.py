@@ -14,7 +14,7 @@ from functools import partial
 import baselines
 import numpy as np
 import pandas as pd
-from common import best_times, real_series, show, show_machine
+from common import best_times, median_times, real_series, show, show_machine
 from threadpoolctl import threadpool_limits
 
 import bpinfer as bp
@@ -44,9 +44,8 @@ def surviving_paths(
 
 def simulation() -> Iterator[Row]:
     shape = STEPS, PATHS, 100
-    ours, two, by_numpy, by_numba = best_times(
+    ours, by_numpy, by_numba = best_times(
         plain_paths,
-        partial(plain_paths, 2),
         partial(baselines.numpy_paths, *shape),
         partial(baselines.numba_paths(), *shape),
         seconds=8,
@@ -54,29 +53,35 @@ def simulation() -> Iterator[Row]:
     work = "5,000 paths of 2,000 generations"
     yield work, "NumPy, over paths", 10, ours, by_numpy
     yield work, "a numba loop", 10, ours, by_numba
-    yield "The same, on two threads", "one thread", 1.7, two, ours
-    ours, two, uniform = best_times(
+    ours, uniform = best_times(
         surviving_paths,
-        partial(surviving_paths, 2),
         lambda: np.random.default_rng(0).random((STEPS + 1, PATHS)),
         seconds=5,
     )
     yield "As many, given survival", "`Generator.random`", 1 / 1.5, ours, uniform
-    yield "The same, on two threads", "one thread", 1.7, two, ours
 
 
 def two_threads() -> Iterator[Row]:
-    """What this machine gives two threads that share nothing, as a control."""
+    """Both simulations; and, as a control, work that shares nothing at all."""
 
     def fill(seed: int) -> None:
         np.random.default_rng(seed).random((STEPS + 1, PATHS // 2))
 
     with ThreadPoolExecutor(2) as pool:
-        one, two = best_times(
+        one, two = median_times(
             lambda: list(map(fill, range(2))), lambda: list(pool.map(fill, range(2)))
         )
     print(f"Two threads make `Generator.random` {one / two:.2f} times as fast.\n")
-    yield from ()
+    for work, job in [
+        ("Plain paths", plain_paths),
+        ("Surviving paths", surviving_paths),
+    ]:
+        yield (
+            f"{work}, two threads",
+            "one thread",
+            1.7,
+            *median_times(partial(job, 2), job),
+        )
 
 
 def tally() -> Iterator[Row]:

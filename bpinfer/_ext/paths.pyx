@@ -76,6 +76,7 @@ cdef class Walker:
     cdef const uint8_t[::1] stop
     cdef Stream stream
     cdef int64_t largest, work, settled
+    cdef char[128] padding  # keeps the next thread's walker off these cache lines
 
     def __init__(
         self, Dynamics dynamics, Weights weights, AliasTables tables,
