@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Collection
 from numbers import Real
 from typing import Any
@@ -69,8 +68,3 @@ def tail_area(alpha: Any) -> float:
             f"alpha must lie between 0 and 1, not {alpha}; 0.05 gives a 95% interval."
         )
     return float(alpha)
-
-
-def workers(n_jobs: Any) -> int:
-    """Return the number of workers asked for; -1 is one for each processor."""
-    return (os.cpu_count() or 1) if n_jobs == -1 else whole("n_jobs", n_jobs, 1)

@@ -9,7 +9,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
+from bpinfer import _checks
+
 _SUSPECTS = 64  # items run alone after a worker dies, to find the one that killed it
+
+
+def workers(n_jobs: Any) -> int:
+    """Return the number of workers asked for; -1 is one for each processor."""
+    return (os.cpu_count() or 1) if n_jobs == -1 else _checks.whole("n_jobs", n_jobs, 1)
 
 
 def _progress(items: Iterable[Any], total: int, label: str) -> Iterable[Any]:

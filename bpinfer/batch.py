@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bpinfer import _checks
-from bpinfer._parallel import scattered
+from bpinfer._parallel import scattered, workers
 from bpinfer._warnings import gathering
 from bpinfer.data.census import Census, _as_pandas, _check_columns
 from bpinfer.exceptions import DataError, NumericalError
@@ -274,7 +273,7 @@ def fit_many(
     >>> print(table.loc["south", "error"])
     The count at 2 is 3, but the count at 1 was 0, ...
     """
-    recipe, jobs = Recipe.of(model, options), _checks.workers(n_jobs)
+    recipe, jobs = Recipe.of(model, options), workers(n_jobs)
     frame = _as_frame(frame)
     usual = usual_names(recipe.trial(frame, method))
     rows = [row for (row,) in over_columns(partial(_rows, recipe, method), frame, jobs)]

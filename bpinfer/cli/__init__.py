@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from bpinfer._messages import message_of
 from bpinfer.cli.arguments import parser
 from bpinfer.cli.wording import tell
 from bpinfer.exceptions import BPInferWarning, NumericalError
@@ -32,7 +33,9 @@ def _run(argv: Sequence[str] | None) -> int:
         encoding = None if args.format == "text" else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     with warnings.catch_warnings(action="default", category=BPInferWarning):
-        warnings.showwarning = lambda message, *_, **__: tell("warning", str(message))
+        warnings.showwarning = lambda message, *_, **__: tell(
+            "warning", message_of(message)
+        )
         import_module(f"bpinfer.cli.{args.command}").run(args)
     return 0
 
@@ -75,6 +78,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell("error", f"{place}{error.strerror or error}.")
         return _BAD_INPUT if place else _NOT_WRITTEN
     except (ValueError, NumericalError, MemoryError) as error:
-        tell("error", str(error) or "There is not enough memory.")
+        tell("error", message_of(error) or "There is not enough memory.")
         return _BAD_INPUT
     return code

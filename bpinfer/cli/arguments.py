@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from bpinfer import __version__
+from bpinfer.cli.input_flags import add_choice, add_input
 from bpinfer.data import datasets
 
 CURVES = ("ricker", "beverton-holt", "constant")
@@ -88,28 +89,6 @@ def _assignment(text: str) -> tuple[str, float]:
         ) from None
 
 
-def _choice(group: Any, flag: str, choices: Any, what: str, **options: Any) -> None:
-    """Add a flag whose choices are listed in its help, where they can be wrapped."""
-    text = what.format(", ".join(choices))
-    group.add_argument(flag, choices=choices, metavar="NAME", help=text, **options)
-
-
-def _add_input(group: Any) -> None:
-    add = group.add_argument
-    add("file", nargs="?", metavar="FILE", help="text or a workbook; - for stdin")
-    _choice(group, "--dataset", datasets.names(), "in place of a file: {}")
-    add("--time", metavar="COLUMN", help="the years or dates: a name, or a position")
-    add("--count", metavar="COLUMN", help="the counts; a,b for several populations")
-    add("--by", metavar="COLUMN", help="the names of the populations; a,b to join two")
-    add("--sheet", help="the sheet of a workbook: a name, or a position from 1")
-    add("--population", action="append", metavar="NAME",
-        help="fit only this population; may be repeated")  # fmt: skip
-    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
-    add("--dayfirst", action=argparse.BooleanOptionalAction,
-        help="whether 01/02/2024 is in February")  # fmt: skip
-    add("--encoding", metavar="NAME", help="of a text file, such as cp1250")
-
-
 def _add_counts(group: Any) -> None:
     add = group.add_argument
     add("--zeros", choices=("extinct", "missing"), default="extinct",
@@ -121,13 +100,13 @@ def _add_counts(group: Any) -> None:
 
 def _add_model(group: Any) -> None:
     add = group.add_argument
-    _choice(
+    add_choice(
         group, "--mean", (*CURVES, "free"), "{} (default: ricker)", default="ricker"
     )
-    _choice(group, "--offspring", LAWS, "{} (default: birth-death)")
+    add_choice(group, "--offspring", LAWS, "{} (default: birth-death)")
     add("--environment", choices=("gamma",),
         help="good and bad years, with Poisson offspring")  # fmt: skip
-    _choice(group, "--method", METHODS,
+    add_choice(group, "--method", METHODS,
             "{} (default: the first two; the others need --mean constant)")  # fmt: skip
     add("--fixed", type=_assignment, action="append", metavar="NAME=VALUE",
         help="hold a parameter; may be repeated")  # fmt: skip
@@ -150,8 +129,8 @@ def _add_output(group: Any) -> None:
 
 def _add_process(group: Any) -> None:
     add = group.add_argument
-    _choice(group, "--mean", CURVES, "{} (default: ricker, or constant with --m)")
-    _choice(group, "--offspring", LAWS, "{} (default: poisson)")
+    add_choice(group, "--mean", CURVES, "{} (default: ricker, or constant with --m)")
+    add_choice(group, "--offspring", LAWS, "{} (default: poisson)")
     for flag, what in [
         ("--r", "the mean offspring at small sizes"),
         ("--K", "the carrying capacity"),
@@ -192,7 +171,7 @@ def parser() -> argparse.ArgumentParser:
     fit = add("fit", help="fit the counts in a file", description=_FIT,
               usage="bpinfer fit (FILE | --dataset NAME) [options]",
               epilog=_FIT_EXAMPLES)  # fmt: skip
-    _add_input(fit.add_argument_group("input"))
+    add_input(fit.add_argument_group("input"))
     _add_counts(fit.add_argument_group("counts"))
     _add_model(fit.add_argument_group("model"))
     _add_output(fit.add_argument_group("output"))
@@ -207,7 +186,7 @@ def parser() -> argparse.ArgumentParser:
     about = "list the example series, or print one"
     examples = add("datasets", help=about, description=f"{about.capitalize()}.",
                    epilog=_DATASETS_EXAMPLES)  # fmt: skip
-    _choice(examples, "name", datasets.names(), "{}", nargs="?")
+    add_choice(examples, "name", datasets.names(), "{}", nargs="?")
     examples.add_argument(
         "--format", choices=_FORMATS, help="default: text for the list, csv for counts"
     )

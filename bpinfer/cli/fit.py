@@ -2,70 +2,22 @@
 
 from __future__ import annotations
 
-import difflib
-import io
 import signal
-import sys
 import threading
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import bpinfer as bp
-from bpinfer import _checks
+from bpinfer._parallel import workers
 from bpinfer.batch import Recipe, Row, over_columns, own_counts, usual_names
-from bpinfer.cli import plot, records
+from bpinfer.cli import plot, reading, records
 from bpinfer.cli.analysis import Analysis
 from bpinfer.cli.formats import write_lines
 from bpinfer.results.results import Results
 
-_FOR_READER = ("time", "count", "by", "sheet", "decimal", "dayfirst", "encoding")
 _LIKELIHOODS = ("mle", "conditional")
-
-
-def _source(file: str) -> Any:
-    if file != "-":
-        return file
-    return sys.stdin.buffer if isinstance(sys.stdin, io.TextIOWrapper) else sys.stdin
-
-
-def _name(column: Any, file: str) -> str:
-    """The name of a lone series: its column's, unless that says nothing."""
-    name = "count" if column is None else str(column)
-    return Path(file).stem if name.lower() == "count" and file != "-" else name
-
-
-def _read(args: Namespace) -> pd.DataFrame:
-    """The counts, with a column a population."""
-    given = {x: value for x in _FOR_READER if (value := vars(args)[x]) is not None}
-    if (args.file is None) == (args.dataset is None):
-        raise ValueError(
-            "Give either a file or --dataset, as in 'bpinfer fit counts.csv' or "
-            "'bpinfer fit --dataset whooping_crane'."
-        )
-    if args.dataset and given:
-        raise ValueError(f"--{next(iter(given))} goes with a file, not with --dataset.")
-    if args.dataset:
-        counts = bp.datasets.load(args.dataset)
-    else:
-        counts = bp.read_counts(_source(args.file), **given)
-    if isinstance(counts, pd.Series):
-        counts = counts.to_frame(_name(counts.name, args.file))
-    return counts[_chosen(counts, args.population)] if args.population else counts
-
-
-def _chosen(counts: pd.DataFrame, wanted: list[str]) -> list[str]:
-    names = list(counts.columns)
-    for name in wanted:
-        if name not in names:
-            near = difflib.get_close_matches(name, names, 8, cutoff=0)
-            raise ValueError(
-                f"There is no population {name!r}. The closest of the {len(names):,} "
-                f"names: {', '.join(map(repr, near))}."
-            )
-    return list(dict.fromkeys(wanted))
 
 
 def _check_flags(args: Namespace) -> None:
@@ -122,22 +74,6 @@ def _analysis(args: Namespace, alone: bool) -> Analysis:
     )
 
 
-def _check_step(step: int | str | None, index: pd.Index) -> None:
-    if step is None:
-        return
-    if not isinstance(index, pd.DatetimeIndex):
-        if isinstance(step, str):
-            raise ValueError(f"--step must be a whole number here, not {step!r}.")
-        return
-    try:
-        pd.PeriodDtype(step)
-    except (TypeError, ValueError, AttributeError):
-        raise ValueError(
-            "With dates, --step must be a period such as M, 3M, W, Y or Y-JUN, not "
-            f"{step!r}."
-        ) from None
-
-
 def _start_workers(jobs: int) -> None:
     """Start joblib's workers deaf to Ctrl-C, or each would print a traceback."""
     if jobs == 1 or threading.current_thread() is not threading.main_thread():
@@ -177,7 +113,7 @@ def _fit_together(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
 
 def _fit_apart(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
     trial: Results | None = plan.recipe.trial(frame, plan.methods[0])
-    jobs = min(_checks.workers(args.jobs), frame.shape[1])
+    jobs = min(workers(args.jobs), frame.shape[1])
     _start_workers(jobs)
     rows = [
         {"population": str(name), "method": plan.methods[0]} | row
@@ -202,8 +138,8 @@ def run(args: Namespace) -> None:
     _check_flags(args)
     if args.plot:
         plot.check(args.plot)
-    frame = _read(args)
-    _check_step(args.step, frame.index)
+    frame = reading.read(args)
+    reading.check_step(args.step, frame.index)
     alone = args.pool or frame.shape[1] == 1
     if args.plot and not alone:
         raise ValueError(

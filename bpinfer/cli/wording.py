@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 import sys
 
+from bpinfer._messages import InPython, Message, Part, Remedy
+
 _OPTIONS = (
     "time|count|by|sheet|decimal|encoding|step|zeros|mean|offspring|environment|method"
     "|fixed|condition"
@@ -36,8 +38,30 @@ _RULES = (
 )
 
 
+_FLAGS = {"rounding": "round", "n_jobs": "jobs"}
+
+
+def _flag(remedy: Remedy) -> str:
+    name = _FLAGS.get(remedy.keyword, remedy.keyword).replace("_", "-")
+    value = remedy.value
+    if value is None or isinstance(value, bool):
+        return f"--no-{name}" if value is False else f"--{name}"
+    bare = (
+        not isinstance(value, str) or value.replace("-", "").replace("_", "").isalnum()
+    )
+    return f"--{name} {value if bare else repr(value)}"
+
+
+def _worded(part: Part) -> str:
+    if isinstance(part, InPython):
+        return _worded(part.otherwise)
+    return _flag(part) if isinstance(part, Remedy) else part
+
+
 def with_flags(message: str) -> str:
     """A message that names ``--zeros missing`` where it had ``zeros="missing"``."""
+    if isinstance(message, Message) and len(message.parts) > 1:
+        return "".join(map(_worded, message.parts))
     for pattern, replacement in _RULES:
         message = re.sub(pattern, replacement, message)
     return message

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,10 +13,9 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer.data.population import Cleaner, Population
+from bpinfer.data.tables import as_pandas, check_columns
 from bpinfer.data.timeline import Timeline, Times, read_index
 from bpinfer.exceptions import DataError
-
-_TIME_NAMES = {"year", "years", "time", "date", "generation", "season"}
 
 
 @dataclass(frozen=True)
@@ -32,37 +31,6 @@ class Steps:
 
     def __getitem__(self, chosen: Any) -> Steps:
         return Steps(*(column[chosen] for column in vars(self).values()))
-
-
-def _as_pandas(counts: Any) -> pd.Series | pd.DataFrame:
-    if isinstance(counts, pd.Series | pd.DataFrame):
-        return counts
-    if isinstance(counts, Mapping):
-        return pd.Series(counts, dtype=object)
-    if isinstance(counts, np.ma.MaskedArray):
-        counts = np.ma.filled(counts.astype(float), np.nan)
-    elif isinstance(counts, Sequence) and not isinstance(counts, str | bytes):
-        counts = np.array(counts, dtype=object)
-    array = np.asarray(counts)
-    if array.ndim not in (1, 2):
-        raise DataError(
-            "Counts must be a Series, a list, an array or a DataFrame, not "
-            f"{counts!r:.60}. To read a file, use read_counts()."
-        )
-    kind = pd.Series if array.ndim == 1 else pd.DataFrame
-    return kind(array, copy=False, dtype=object if array.dtype == object else None)
-
-
-def _check_columns(columns: pd.Index) -> None:
-    if columns.has_duplicates:
-        twice = columns[columns.duplicated()][0]
-        raise DataError(f"Two populations are named {twice!r}. Rename one.")
-    for name in columns:
-        if isinstance(name, str) and name.strip().lower() in _TIME_NAMES:
-            raise DataError(
-                f"The column {name!r} would be read as a population. Make it the "
-                f"index, with counts.set_index({name!r})."
-            )
 
 
 def _values(column: pd.Series) -> Any:
@@ -123,12 +91,12 @@ class Census:
         if isinstance(counts, Census):
             vars(self).update(vars(counts))
             return
-        table = _as_pandas(counts)
+        table = as_pandas(counts)
         if table.empty:
             raise DataError("There are no counts. At least two are needed.")
         self._several = isinstance(table, pd.DataFrame)
         if self._several:
-            _check_columns(table.columns)
+            check_columns(table)
         self._timeline, when = read_index(table.index, step)
         cleaner = Cleaner(self._timeline, zeros, rounding, self._several)
         columns = table.items() if self._several else [(table.name, table)]

@@ -10,6 +10,7 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import LARGEST_COUNT, Floats, Seed
 from bpinfer._ext.dynamics import Dynamics
+from bpinfer._parallel import workers
 from bpinfer.process import asymptotics, simulation, survival
 from bpinfer.process.chains import ProcessChain
 from bpinfer.process.curves import Constant, MeanCurve, OwnCurve, as_curve
@@ -188,7 +189,7 @@ class Process:
             np.random.default_rng(rng),
             method,
             tolerance,
-            _checks.workers(n_jobs),
+            workers(n_jobs),
         )
         index = pd.RangeIndex(paths.shape[1], name="generation")
         if repetitions is None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._checks import Seed
+from bpinfer._parallel import workers
 from bpinfer.results import diagnostics, wald
 from bpinfer.results.bootstrap import inverted, lr_test, require_enough
 from bpinfer.results.estimate import Estimate
@@ -78,7 +79,7 @@ class Inference(Fit):
             return pd.DataFrame(limits, index=self._names[positions])
         count, jobs = (
             _checks.whole("repetitions", repetitions, 1),
-            _checks.workers(n_jobs),
+            workers(n_jobs),
         )
         if method == "bootstrap":
             require_enough(count, alpha if self._is_likelihood else alpha / 2)
@@ -144,7 +145,7 @@ class Inference(Fit):
         0.3
         """
         self._require_likelihood("A likelihood ratio test")
-        count, jobs = _checks.whole("bootstrap", bootstrap), _checks.workers(n_jobs)
+        count, jobs = _checks.whole("bootstrap", bootstrap), workers(n_jobs)
         return lr_test(self, hypothesis, count, rng, jobs)
 
     def test_dispersion(self, rng: Seed = 0) -> diagnostics.TestResult:

@@ -1,0 +1,31 @@
+"""The flags that say what to read. Nothing here imports NumPy."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from bpinfer.data import datasets
+
+
+def add_choice(group: Any, flag: str, choices: Any, what: str, **options: Any) -> None:
+    """Add a flag whose choices are listed in its help, where they can be wrapped."""
+    text = what.format(", ".join(choices))
+    group.add_argument(flag, choices=choices, metavar="NAME", help=text, **options)
+
+
+def add_input(group: Any) -> None:
+    """Add the file, and the options of its reader."""
+    add = group.add_argument
+    add("file", nargs="?", metavar="FILE", help="text or a workbook; - for stdin")
+    add_choice(group, "--dataset", datasets.names(), "in place of a file: {}")
+    add("--time", metavar="COLUMN", help="the years or dates: a name, or a position")
+    add("--count", metavar="COLUMN", help="the counts; a,b for several populations")
+    add("--by", metavar="COLUMN", help="the names of the populations; a,b to join two")
+    add("--sheet", help="the sheet of a workbook: a name, or a position from 1")
+    add("--population", action="append", metavar="NAME",
+        help="fit only this population; may be repeated")  # fmt: skip
+    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    add("--dayfirst", action=argparse.BooleanOptionalAction,
+        help="whether 01/02/2024 is in February")  # fmt: skip
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1250")
