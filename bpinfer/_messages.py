@@ -20,11 +20,15 @@ class Remedy:
     def __str__(self) -> str:
         if self.spelled is not None:
             return self.spelled
-        if isinstance(self.value, str):
-            quoted = self.value.replace("-", "").replace("_", "").isalnum()
-            shown = f'"{self.value}"' if quoted else repr(self.value)
-            return f"{self.keyword}={shown}"
-        return f"{self.keyword}={'' if self.value is None else self.value}"
+        if self.is_word:
+            return f'{self.keyword}="{self.value}"'
+        return f"{self.keyword}={'' if self.value is None else repr(self.value)}"
+
+    @property
+    def is_word(self) -> bool:
+        """Whether the value is text that a shell needs no quotes for."""
+        text = self.value if isinstance(self.value, str) else ""
+        return text.replace("-", "").replace("_", "").isalnum()
 
 
 def argument(keyword: str) -> Remedy:

@@ -16,7 +16,8 @@ import pandas as pd
 
 from bpinfer._parallel import scattered, workers
 from bpinfer._warnings import gathering
-from bpinfer.data.census import Census, _as_pandas, _check_columns
+from bpinfer.data.census import Census
+from bpinfer.data.tables import as_pandas, check_columns
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.models.base import Model
 from bpinfer.models.parametric import ParametricPSDBP
@@ -194,10 +195,10 @@ def _rows(recipe: Recipe, method: str, counts: pd.Series) -> list[Row]:
 
 def _as_frame(frame: Any) -> pd.DataFrame:
     if isinstance(frame, Mapping):
-        frame = pd.DataFrame({name: _as_pandas(each) for name, each in frame.items()})
-    table = _as_pandas(frame)
+        frame = pd.DataFrame({name: as_pandas(each) for name, each in frame.items()})
+    table = as_pandas(frame)
     table = table.to_frame() if isinstance(table, pd.Series) else table
-    _check_columns(table.columns.unique())
+    check_columns(table.loc[:, ~table.columns.duplicated()])
     return table
 
 
