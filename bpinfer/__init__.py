@@ -13,17 +13,14 @@ from bpinfer.exceptions import (
 )
 
 if TYPE_CHECKING:
-    from bpinfer.batch import fit_many
-    from bpinfer.data import datasets
-    from bpinfer.data.census import Census
-    from bpinfer.data.reader import read_counts
-    from bpinfer.models.family_tree import FamilyTree
-    from bpinfer.models.galton_watson import GaltonWatson
-    from bpinfer.models.loading import load
-    from bpinfer.models.parametric import ParametricPSDBP
-    from bpinfer.models.psdbp import PSDBP
-    from bpinfer.process.curves import BevertonHolt, Ricker
-    from bpinfer.process.laws import (
+    from bpinfer.components.curves import (
+        Allee,
+        BevertonHolt,
+        Gompertz,
+        Ricker,
+        ThetaLogistic,
+    )
+    from bpinfer.components.laws import (
         BinarySplitting,
         Binomial,
         BirthDeath,
@@ -31,15 +28,25 @@ if TYPE_CHECKING:
         NegativeBinomial,
         Poisson,
     )
+    from bpinfer.data import datasets
+    from bpinfer.data.census import Census
+    from bpinfer.data.reader import read_counts
+    from bpinfer.models.family_tree import FamilyTree
+    from bpinfer.models.galton_watson import GaltonWatson
+    from bpinfer.models.parametric import ParametricPSDBP
+    from bpinfer.models.psdbp import PSDBP
     from bpinfer.process.process import Process
     from bpinfer.process.qprocess import QProcess
     from bpinfer.results.comparison import compare
     from bpinfer.results.results import CConsistentResults, MLEResults
+    from bpinfer.workflows.batch import fit_many
+    from bpinfer.workflows.loading import load
 
 __version__ = "0.1.0"
 
 __all__ = [
     "PSDBP",
+    "Allee",
     "BPInferWarning",
     "BevertonHolt",
     "BinarySplitting",
@@ -52,6 +59,7 @@ __all__ = [
     "FamilyTree",
     "GaltonWatson",
     "Geometric",
+    "Gompertz",
     "MLEResults",
     "NegativeBinomial",
     "NumericalError",
@@ -60,6 +68,7 @@ __all__ = [
     "Process",
     "QProcess",
     "Ricker",
+    "ThetaLogistic",
     "compare",
     "datasets",
     "fit_many",
@@ -69,16 +78,16 @@ __all__ = [
 
 # Names load on first use, so that `bpinfer --help` need not wait for pandas.
 _HOMES = {
-    "batch": "fit_many",
+    "workflows.batch": "fit_many",
     "data.census": "Census",
     "data.reader": "read_counts",
     "models.family_tree": "FamilyTree",
     "models.galton_watson": "GaltonWatson",
-    "models.loading": "load",
+    "workflows.loading": "load",
     "models.parametric": "ParametricPSDBP",
     "models.psdbp": "PSDBP",
-    "process.curves": "BevertonHolt Ricker",
-    "process.laws": "BinarySplitting Binomial BirthDeath Geometric NegativeBinomial "
+    "components.curves": "Allee BevertonHolt Gompertz Ricker ThetaLogistic",
+    "components.laws": "BinarySplitting Binomial BirthDeath Geometric NegativeBinomial "
     "Poisson",
     "process.process": "Process",
     "process.qprocess": "QProcess",

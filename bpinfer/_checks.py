@@ -10,31 +10,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bpinfer._messages import Message, Part
+
 LARGEST_COUNT = 10**12
 
 Floats = NDArray[np.float64]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
-def real(name: str, value: Any, least: float = 0, *, above: bool = False) -> float:
+def real(name: Part, value: Any, least: float = 0, *, above: bool = False) -> float:
     """Return a finite number that is at least, or above, ``least``."""
     if type(value) is not float and (
         type(value) is bool or not isinstance(value, Real)
     ):
-        raise TypeError(f"{name} must be a number, not {value!r}.")
+        raise TypeError(Message(name, f" must be a number, not {value!r}."))
     number = float(value)
     if not math.isfinite(number) or number < least or (above and number == least):
         limit = f"above {least:g}" if above else f"{least:g} or more"
-        raise ValueError(f"{name} must be finite and {limit}, not {value}.")
+        raise ValueError(Message(name, f" must be finite and {limit}, not {value}."))
     return number
 
 
-def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+def whole(name: Part, value: Any, least: int = 0, most: float = math.inf) -> int:
     """Return an integer within limits; 35.0 passes for 35."""
     if real(name, value, least) != int(value):
-        raise ValueError(f"{name} must be a whole number, not {value}.")
+        raise ValueError(Message(name, f" must be a whole number, not {value}."))
     if value > most:
-        raise ValueError(f"{name} must be at most {most:g}, not {value}.")
+        raise ValueError(Message(name, f" must be at most {most:g}, not {value}."))
     return int(value)
 
 
@@ -54,11 +56,11 @@ def shaped_like(values: Any, result: Floats) -> Any:
     return result.reshape(np.shape(values)) if np.ndim(values) else float(result[0])
 
 
-def choice(name: str, value: Any, options: Collection[Any]) -> None:
+def choice(name: Part, value: Any, options: Collection[Any]) -> None:
     """Refuse a value that is not one of the options."""
     if not any(value is option or value == option for option in options):
         listed = ", ".join(map(repr, options))
-        raise ValueError(f"{name} must be one of {listed}, not {value!r}.")
+        raise ValueError(Message(name, f" must be one of {listed}, not {value!r}."))
 
 
 def tail_area(alpha: Any) -> float:

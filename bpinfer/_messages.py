@@ -77,6 +77,10 @@ class Message(str):
     def __radd__(self, other: str) -> Message:
         return Message(other, self)
 
+    def replacing(self, remedy: Remedy, words: str) -> Message:
+        """The message, with other words for a remedy that has been taken."""
+        return Message(*(words if part == remedy else part for part in self.parts))
+
     @property
     def remedies(self) -> tuple[Remedy, ...]:
         """The options that the message names."""

@@ -11,7 +11,8 @@ import pytest
 
 import bpinfer as bp
 from bpinfer.cli import arguments, main, report
-from bpinfer.process.laws import LAWS
+from bpinfer.components.curves import CURVES
+from bpinfer.components.laws import LAWS
 
 ALIVE = [5, 7, 4, 6, 9, 12, 8, 5, 3, 6, 8, 11]
 DIES = [12, 9, 14, 8, 6, 7, 4, 5, 2, 3, 1, 0]
@@ -297,6 +298,10 @@ def test_a_figure_is_short_and_close(value):
 
 def test_the_laws_on_offer_are_those_of_the_library():
     assert set(arguments.LAWS) == set(LAWS)
+
+
+def test_the_curves_on_offer_are_those_of_the_library():
+    assert set(arguments.CURVES) == {*CURVES, "constant"}
 
 
 def test_help_has_examples_that_parse_and_imports_nothing_heavy(run):

@@ -12,9 +12,12 @@ import bpinfer as bp
 from bpinfer._ext.density import log_pmf_table
 from bpinfer._ext.powers import bridge
 from bpinfer._ext.rows import make_rows
-from bpinfer.models.sufficient import SizeTable
-from bpinfer.process.grid import cover, lattice
-from bpinfer.process.spectrum import Resolvent
+from bpinfer.data.census import panel_of
+from bpinfer.estimation.sufficient import SizeTable
+from bpinfer.numerics.grid import cover, lattice
+from bpinfer.numerics.operator import Operator
+from bpinfer.numerics.spectrum import Resolvent
+from bpinfer.process.process import reproduction_of
 
 CURVE = bp.Ricker(1.6, 40)
 PROCESSES = {name: bp.Process(CURVE, law) for name, law in LAWS.items()}
@@ -25,7 +28,7 @@ every_process = pytest.mark.parametrize("process", PROCESSES.values(), ids=PROCE
 @every_process
 @pytest.mark.parametrize("size", [1, 2, 17, 40, 150])
 def test_rows_keep_relative_accuracy_far_into_the_tails(process, size):
-    dynamics = process._dynamics()
+    dynamics = reproduction_of(process).dynamics()
     counts, sizes = lattice(1, 500, dynamics.stride).nodes, np.array([float(size)])
     expected = next_pmf(process, size, counts)
     rows = make_rows(dynamics, sizes, counts, None, 740)
@@ -64,8 +67,8 @@ def test_probabilities_do_not_cancel_near_the_largest_count():
 
 @every_process
 def test_products_and_powers_match_dense_algebra(process):
-    stride = int(process._dynamics().stride)
-    operator = process._operator(lattice(1, 200, stride))
+    stride = int(reproduction_of(process).dynamics().stride)
+    operator = Operator(reproduction_of(process), lattice(1, 200, stride))
     matrix = dense_matrix(process, 200)
     living = matrix[stride::stride, stride::stride]
     x = np.random.default_rng(0).random(len(living))
@@ -94,7 +97,7 @@ def test_products_and_powers_match_dense_algebra(process):
 
 def test_elimination_matches_a_dense_solve():
     process = bp.Process(bp.Ricker(1.2, 12))
-    resolvent = Resolvent(process._operator(lattice(1, 80, 1)).square)
+    resolvent = Resolvent(Operator(reproduction_of(process), lattice(1, 80, 1)).square)
     inverse = np.linalg.inv(np.eye(80) - dense_matrix(process, 80)[1:, 1:])
     x = np.random.default_rng(1).random(80)
     assert_allclose(resolvent.right(x) / resolvent.scale, inverse @ x, rtol=1e-9)
@@ -105,7 +108,7 @@ def test_elimination_matches_a_dense_solve():
 @pytest.mark.parametrize("split", [0, 1, 2950])
 def test_a_graded_grid_sums_rows_as_the_integers_do(law, split):
     process = bp.Process(1.0, law)
-    dynamics, counts = process._dynamics(), np.arange(1.0, 2951)
+    dynamics, counts = reproduction_of(process).dynamics(), np.arange(1.0, 2951)
     grid = cover(dynamics, 1, 6000, level=0, split=split)
     assert not grid.exact
     assert len(grid.nodes) < 600
@@ -123,7 +126,7 @@ def test_tally_matches_a_groupby(base):
     rng = np.random.default_rng(base)
     offsets = pd.Series(rng.integers(1, 200 if base == 0 else 3000, 20_000))
     kept = rng.random(len(offsets)) > 0.1
-    table = SizeTable.of(bp.Census((offsets + base)[kept]))
+    table = SizeTable.of(panel_of(bp.Census((offsets + base)[kept])))
     seen = offsets.where(kept)
     changes = (seen.shift(-1) - seen).dropna().groupby(seen)
     assert_allclose(table.sizes - base, changes.size().index, rtol=0)
@@ -137,7 +140,7 @@ def test_tally_matches_a_groupby(base):
 def test_rows_tend_to_pure_birth_or_pure_death_as_turnover_vanishes(turnover, m):
     counts, dynamics = (
         np.arange(1.0, 30),
-        bp.Process(m, bp.BirthDeath(turnover))._dynamics(),
+        reproduction_of(bp.Process(m, bp.BirthDeath(turnover))).dynamics(),
     )
     limit = (
         stats.nbinom.pmf(counts - 3, 3, 1 / m)

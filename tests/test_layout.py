@@ -2,8 +2,10 @@
 
 import ast
 import inspect
+import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,21 +13,85 @@ import pytest
 import bpinfer as bp
 
 ROOT = Path(bp.__file__).parent
-LAYERS = ["cli", "batch", "models", "results", "process", "_ext", "data"]
+# From the top. The modules beside these folders serve them all.
+LAYERS = [
+    "cli", "workflows", "models", "results", "estimation", "process", "graphics",
+    "numerics", "components", "data", "_ext",
+]  # fmt: skip
 
 
-def imported_layers(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("bpinfer."):
-            yield node.module.split(".")[1]
+def module_name(path):
+    parts = path.relative_to(ROOT.parent).with_suffix("").parts
+    return ".".join(parts[:-1] if parts[-1] == "__init__" else parts)
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
-def test_imports_run_one_way(layer):
-    paths = [*ROOT.glob(f"{layer}.py"), *ROOT.glob(f"{layer}/**/*.py")]
-    found = {name for path in paths for name in imported_layers(path)}
-    assert paths
-    assert not found & set(LAYERS[: LAYERS.index(layer)])
+TREES = {
+    module_name(path): ast.parse(path.read_text(encoding="utf-8"))
+    for path in [*ROOT.rglob("*.py"), *ROOT.rglob("*.pyi")]
+}
+# It only lists the public names, and loads each when it is first used.
+del TREES["bpinfer"]
+
+
+def imports(tree):
+    """The package's modules that are imported anywhere: in functions, for types."""
+    found = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found |= {each.name for each in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            for each in node.names:
+                whole = f"{node.module}.{each.name}"
+                is_module = whole in TREES or each.name == "__version__"
+                found.add(whole if is_module else node.module)
+    return found & {*TREES, "bpinfer"}
+
+
+def depth(module):
+    if module == "bpinfer":  # the public names, which only the command line may use
+        return 0.5
+    folder = module.split(".")[1].replace("__main__", "cli")
+    return LAYERS.index(folder) if folder in LAYERS else len(LAYERS)
+
+
+def test_every_folder_is_a_layer():
+    assert {x.parent.name for x in ROOT.glob("*/__init__.py")} == set(LAYERS)
+
+
+def test_imports_run_down_the_layers():
+    upwards = [
+        (module, other)
+        for module, tree in TREES.items()
+        for other in imports(tree)
+        if depth(other) < depth(module)
+    ]
+    assert not upwards
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {module: imports(tree) for module, tree in TREES.items()}
+    assert sum(map(len, graph.values())) > len(graph)
+    TopologicalSorter(graph).prepare()
+
+
+def private_uses(tree):
+    """Private attributes of anything but self, and private names imported."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute):
+            is_own = ast.unparse(node.value) in ("self", "cls", "super()")
+            if re.match("_[^_]", node.attr) and not is_own:
+                yield node.attr
+        elif isinstance(node, ast.ImportFrom):
+            for each in node.names:
+                is_module = f"{node.module}.{each.name}" in TREES
+                if re.match("_[^_]", each.name) and not is_module:
+                    yield each.name
+
+
+def test_few_lines_touch_another_objects_private_names():
+    uses = [name for tree in TREES.values() for name in private_uses(tree)]
+    assert 0 < len(uses) <= 60, len(uses)
 
 
 def test_a_fit_loads_no_slow_library():

@@ -12,8 +12,9 @@ from statsmodels.tools.numdiff import approx_hess
 from twins import LAWS, REFERENCE, dense_loglike, dense_matrix
 
 import bpinfer as bp
-from bpinfer.models.likelihood import Likelihood
-from bpinfer.models.search import kernel
+from bpinfer.data.census import panel_of
+from bpinfer.estimation.exact_counts import ExactLikelihood
+from bpinfer.estimation.parameters import Point
 
 CRANES = bp.datasets.load("whooping_crane")
 SMALL = bp.datasets.load("simulated_ricker").iloc[:60]
@@ -289,10 +290,9 @@ def test_the_grid_of_a_search_agrees_with_a_much_finer_one(seed):
         )
         law = bp.BirthDeath(10 ** rng.uniform(-2.5, 2))
         path = bp.Process(curve, law).simulate(9, size, None, "survival", rng=rng)
-        likelihood = Likelihood(bp.Census(path.drop([3, 4, 7])))
+        likelihood = ExactLikelihood(panel_of(bp.Census(path.drop([3, 4, 7]))), True)
         coarse, fine = (
-            likelihood.evaluate(*kernel((curve, law)), True, level=level)[0]
-            for level in (0, 2)
+            likelihood.evaluate(Point(curve, law), level=level)[0] for level in (0, 2)
         )
         assert coarse == pytest.approx(fine, abs=1e-4)
 

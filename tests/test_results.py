@@ -11,7 +11,9 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from twins import dense_matrix
 
 import bpinfer as bp
-from bpinfer.results.bootstrap import replicate
+from bpinfer.data.census import census_of, panel_of
+from bpinfer.estimation.bootstrap import replicate
+from bpinfer.process.process import reproduction_of
 
 CRANES = bp.datasets.load("whooping_crane")
 SMALL = bp.datasets.load("simulated_ricker")
@@ -149,13 +151,14 @@ def test_the_density_dependence_test_compares_with_galton_watson(fits):
 
 def test_replicates_have_the_datas_gaps_and_conditioning():
     census = bp.Census(pd.Series([3, 4, 2, 5], [1990, 1991, 1995, 1996]))
-    rng, process = np.random.default_rng(0), bp.Process(0.5)
-    for each in replicate(census, process, True, 20, rng):
+    rng, process = np.random.default_rng(0), reproduction_of(bp.Process(0.5))
+    for each in map(census_of, replicate(panel_of(census), process, True, 20, rng)):
         assert each.counts.index.tolist() == [1990, 1991, 1995, 1996]
         assert each.counts[1990] == 3
         assert each.counts.min() > 0
     assert any(
-        each.counts.min() == 0 for each in replicate(census, process, False, 20, rng)
+        each.counts.min() == 0
+        for each in map(census_of, replicate(panel_of(census), process, False, 20, rng))
     )
 
 

@@ -1,6 +1,6 @@
 """Plain NumPy and SciPy versions of the kernels, to test them against.
 
-reference.json holds answers from a separate dense implementation, to 11 digits.
+The reference files hold answers from a separate dense implementation, to 11 digits.
 """
 
 import json
@@ -12,6 +12,8 @@ from scipy import stats
 import bpinfer as bp
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
+
+STUDIES = json.loads(Path(__file__).with_name("reference_studies.json").read_text())
 
 LAWS = {
     "poisson": bp.Poisson(),

@@ -12,6 +12,12 @@ cpdef enum Curve:
     EXPONENTIAL
     HYPERBOLIC
     CALLBACK
+    POWER
+    STRETCHED
+    SATURATING
+
+cdef enum:
+    MOST_COEFFICIENTS = 8
 
 # The law of the next count, given the present one.
 cdef struct Step:
@@ -33,11 +39,13 @@ cdef struct Step:
 cdef class Dynamics:
     cdef readonly Law law
     cdef readonly double stride
-    cdef double shape, largest_mean, first, second
+    cdef double shape, largest_mean
+    cdef double[MOST_COEFFICIENTS] coefficients
     cdef Curve curve
     cdef object callback, refuse
     cdef const double[::1] pmf
 
+    cdef double mean_at(self, double size) except? -1 nogil
     cdef int describe(self, double size, Step* step) except -1 nogil
     cdef int require(self, double size, Step* step) except -1 nogil
     cdef int load_pmf(self, double size) except -1

@@ -20,6 +20,9 @@ class Curve(IntFlag):
     EXPONENTIAL = 1
     HYPERBOLIC = 2
     CALLBACK = 3
+    POWER = 4
+    STRETCHED = 5
+    SATURATING = 6
 
 @disjoint_base
 class Dynamics:
@@ -33,8 +36,7 @@ class Dynamics:
         shape: float,
         largest_mean: float,
         curve: Curve,
-        first: float,
-        second: float,
+        coefficients: tuple[float, ...],
         callback: Callable[[Any], Any] | None = None,
         refuse: Callable[[float, float], NoReturn] | None = None,
     ) -> None: ...

@@ -1,9 +1,12 @@
 """From a mean curve and an offspring law to the law of the next count."""
 
 from libc.float cimport DBL_MAX
-from libc.math cimport exp, expm1, fabs, floor, log, log1p, sqrt
+from libc.math cimport exp, expm1, fabs, floor, log, log1p, pow, sqrt
 
 import numpy as np
+
+# A log mean above this is as explosive as any, and its exp would soon overflow.
+cdef double STEEPEST = 230
 
 
 cdef inline double log_share(double share, double complement) noexcept nogil:
@@ -106,26 +109,25 @@ cdef void set_table(
 
 
 cdef class Dynamics:
-    """A law with its shape parameter, and a curve with its two coefficients.
+    """A law with its shape parameter, and a curve with its coefficients.
 
-    A CONSTANT curve is ``first``, an EXPONENTIAL one ``exp(first - second * z)`` and
-    a HYPERBOLIC one ``1 / (first + second * z)``. A CALLBACK gives m(z), or the pmf
-    of a TABLE law.
+    A CALLBACK gives m(z), or the pmf of a TABLE law.
     ``refuse(z, m)`` raises the error for a mean outside ``[0, largest_mean]``.
     An instance serves one thread.
     """
 
     def __init__(
         self, Law law, double shape, double largest_mean,
-        Curve curve, double first, double second, callback=None, refuse=None,
+        Curve curve, tuple coefficients, callback=None, refuse=None,
     ):
         self.law = law
         self.shape = shape
         self.largest_mean = largest_mean
         self.stride = 2 if law == BINARY else 1
         self.curve = curve
-        self.first = first
-        self.second = second
+        cdef Py_ssize_t i
+        for i in range(min(len(coefficients), <Py_ssize_t>MOST_COEFFICIENTS)):
+            self.coefficients[i] = coefficients[i]
         self.callback = callback
         self.refuse = refuse
         if law == TABLE:
@@ -134,6 +136,25 @@ cdef class Dynamics:
     cdef int load_pmf(self, double size) except -1:
         self.pmf = self.callback(int(size))
         return 0
+
+    cdef double mean_at(self, double size) except? -1 nogil:
+        cdef const double* c = self.coefficients
+        if self.curve == EXPONENTIAL:
+            return exp(c[0] - c[1] * size)
+        if self.curve == CONSTANT:
+            return c[0]
+        if self.curve == HYPERBOLIC:
+            return 1 / (c[0] + c[1] * size)
+        if self.curve == POWER:
+            return exp(min(c[0] - c[1] * log1p(size), STEEPEST))
+        if self.curve == STRETCHED:
+            return exp(min(c[0] - c[1] * min(pow(size, c[2]), DBL_MAX), STEEPEST))
+        if self.curve == SATURATING:
+            return exp(min(c[0] - c[1] * size, STEEPEST)) * (
+                size / (size + c[2]) if c[2] else 1
+            )
+        with gil:
+            return self.callback(int(size) if size == floor(size) else size)
 
     cdef int describe(self, double size, Step* step) except -1 nogil:
         """Fill ``step``; an impossible mean is clipped and marked."""
@@ -144,15 +165,7 @@ cdef class Dynamics:
                     self.load_pmf(floor(size + 0.5))
             set_table(step, size, &self.pmf[0], self.pmf.shape[0])
             return 0
-        if self.curve == EXPONENTIAL:
-            growth = exp(self.first - self.second * size)
-        elif self.curve == CONSTANT:
-            growth = self.first
-        elif self.curve == HYPERBOLIC:
-            growth = 1 / (self.first + self.second * size)
-        else:
-            with gil:
-                growth = self.callback(int(size) if size == floor(size) else size)
+        growth = self.mean_at(size)
         step.valid = 0 <= growth <= min(self.largest_mean * (1 + 1e-15), DBL_MAX)
         set_step(
             step, self.law, self.shape, size,

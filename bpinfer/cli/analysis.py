@@ -9,10 +9,21 @@ from typing import Any
 
 import pandas as pd
 
-from bpinfer.batch import Recipe, Row, attempted, described, reason, with_warnings
+from bpinfer._messages import Message, message_of
+from bpinfer.data.census import panel_of
+from bpinfer.data.panel import Panel
 from bpinfer.exceptions import NumericalError
 from bpinfer.results import explanations
+from bpinfer.results.estimates import fit_of
 from bpinfer.results.results import Results
+from bpinfer.workflows.batch import (
+    Recipe,
+    Row,
+    attempted,
+    described,
+    reason,
+    with_warnings,
+)
 
 FORECAST = (
     "forecast_mean", "forecast_median", "forecast_lower", "forecast_upper",
@@ -43,14 +54,14 @@ class Analysis:
         if len(self.methods) == 1 or rows[0]["error"]:
             return rows, results
         census = results[0].model.census
-        if why := _deaths(census):
+        if why := _deaths(panel_of(census)):
             rows[0]["notes"].insert(0, why)
             return rows, results
         rows.append(attempted(partial(self._row, census, self.methods[1], results)))
         rows[1]["method"] = self.methods[1]
         if not rows[1]["error"]:
             rows[0]["notes"] = [
-                note.replace('fit(method="conditional")', "the corrected fit")
+                Message(note).replacing(explanations.CORRECTED_FIT, "the corrected fit")
                 for note in rows[0]["notes"]
             ]
         return rows, results
@@ -70,18 +81,18 @@ class Analysis:
         for name, low, high in limits.itertuples():
             row["params"][name] |= {"_lower": float(low), "_upper": float(high)}
         if self.intervals == "profile":
-            row["notes"] += explanations.limits(result, limits)
+            row["notes"] += explanations.limits(fit_of(result), limits)
 
     def _add_forecast(self, row: Row, result: Results, horizon: int) -> None:
         try:
             row["forecast"] = [
                 step
-                for each in result.model.census._populations
+                for each in fit_of(result).panel.populations
                 for step in self._outlook(result, horizon, each.name, row["notes"])
             ]
         except (NumericalError, MemoryError, ValueError) as error:
-            why = str(error) if isinstance(error, ValueError) else reason(error)
-            row["notes"].append(f"There is no forecast. {why.split(' Pass ')[0]}")
+            why = message_of(error) if isinstance(error, ValueError) else reason(error)
+            row["notes"].append("There is no forecast. " + why)
 
     def _outlook(
         self, result: Results, horizon: int, name: Hashable, notes: list[str]
@@ -103,14 +114,14 @@ class Analysis:
         ]
 
 
-def _deaths(census: Any) -> str | None:
+def _deaths(panel: Panel) -> str | None:
     """Why there is nothing to correct for, if a population died out."""
-    dead = [each for each in census._populations if each.extinct]
+    dead = [each for each in panel.populations if each.extinct]
     if not dead:
         return None
-    who = f"{len(dead)} of the {len(census._populations)} populations died out"
-    if len(census._populations) == 1:
-        when = census._timeline.label(dead[0].time(-1))
+    who = f"{len(dead)} of the {len(panel.populations)} populations died out"
+    if len(panel.populations) == 1:
+        when = panel.timeline.label(dead[0].time(-1))
         who = f"The population died out (the count at {when} is 0)"
     return (
         f"{who}, so only the plain fit is given: the correction is for a population "

@@ -11,7 +11,7 @@ from bpinfer import __version__
 from bpinfer.cli.input_flags import add_choice, add_input
 from bpinfer.data import datasets
 
-CURVES = ("ricker", "beverton-holt", "constant")
+CURVES = ("ricker", "beverton-holt", "gompertz", "theta-logistic", "allee", "constant")
 LAWS = ("birth-death", "poisson", "geometric", "negative-binomial", "binary")
 METHODS = ("mle", "conditional", "size-biased", "moments", "autoregression")
 _FORMATS = ("text", "csv", "json")
@@ -134,6 +134,8 @@ def _add_process(group: Any) -> None:
     for flag, what in [
         ("--r", "the mean offspring at small sizes"),
         ("--K", "the carrying capacity"),
+        ("--theta", "the power of the theta-logistic curve"),
+        ("--allee", "the size at which an Allee effect halves the offspring"),
         ("--m", "the mean offspring, if it is constant"),
         ("--turnover", "the parameter of birth-death offspring"),
         ("--dispersion", "the parameter of negative-binomial offspring"),

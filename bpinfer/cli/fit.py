@@ -11,11 +11,11 @@ import pandas as pd
 
 import bpinfer as bp
 from bpinfer._parallel import workers
-from bpinfer.batch import Recipe, Row, over_columns, own_counts, usual_names
 from bpinfer.cli import plot, reading, records
 from bpinfer.cli.analysis import Analysis
 from bpinfer.cli.formats import write_lines
 from bpinfer.results.results import Results
+from bpinfer.workflows.batch import Recipe, Row, over_columns, own_counts, usual_names
 
 _LIKELIHOODS = ("mle", "conditional")
 
@@ -129,7 +129,7 @@ def _fit_apart(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
     if all(row["error"] for row in rows):
         raise bp.DataError(
             f"None of the {frame.shape[1]:,} populations could be fitted. For "
-            f"{rows[0]['population']!r}: {rows[0]['error']}"
+            f"{rows[0]['population']!r}: " + rows[0]["error"]
         )
 
 

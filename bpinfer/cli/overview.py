@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from bpinfer.batch import Row, parameter_names, usual_names
 from bpinfer.cli.analysis import Analysis
 from bpinfer.cli.formats import WIDTH, aligned
 from bpinfer.cli.records import final_steps
 from bpinfer.cli.report import chance, figure, numbered, risk_title, shortened
+from bpinfer.results.estimates import fit_of
 from bpinfer.results.results import Results
+from bpinfer.workflows.batch import Row, parameter_names, usual_names
 
 _LABELS = {"mle": "plain", "conditional": "corrected"}
 
@@ -74,8 +75,8 @@ def _title(rows: list[Row], trial: Results | None) -> list[str]:
     )
     if trial is None:
         return [title]
-    model = trial.model._describe()
-    return [title, f"Mean: {model['Mean']}. Offspring: {model['Offspring']}."]
+    model = fit_of(trial).estimator.description
+    return [title, " ".join(f"{part}: {name}." for part, name in model.items())]
 
 
 def of_many(rows: list[Row], trial: Results | None, plan: Analysis) -> list[str]:
@@ -83,7 +84,7 @@ def of_many(rows: list[Row], trial: Results | None, plan: Analysis) -> list[str]
     by_size = trial is not None and not usual_names(trial)
     names = [] if by_size else parameter_names(rows, usual_names(trial))
     # With a forecast there is no room for it.
-    with_llf = not plan.horizon and (trial is None or trial._is_likelihood)
+    with_llf = not plan.horizon and (trial is None or fit_of(trial).is_likelihood)
     numbers = {_legend(plan, names): 1}
     table = [["fit", *(f"{x} " for x in names), *_totals({}, plan, with_llf)]]
     stubs, marks, before = ["population"], ["notes"], None

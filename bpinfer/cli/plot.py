@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from bpinfer._warnings import gathering
-from bpinfer.batch import Row
 from bpinfer.cli.analysis import Analysis
+from bpinfer.results.estimates import fit_of
 from bpinfer.results.results import Results
+from bpinfer.workflows.batch import Row
 
 _ENDINGS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 
@@ -38,7 +39,7 @@ def save(file: str, results: list[Results], rows: list[Row], plan: Analysis) -> 
     # A bare Figure picks its backend by the file's ending, and opens no window.
     from matplotlib.figure import Figure
 
-    single = len(results[0].model.census._populations) == 1
+    single = len(fit_of(results[0]).panel.populations) == 1
     ahead = single and all("forecast" in row for row in rows[: len(results)])
     down, across = 3 if ahead else 1, len(results)
     figure = Figure(figsize=(6 * across, 4 * down), layout="constrained")

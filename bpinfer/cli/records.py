@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from bpinfer.batch import STATISTICS, Row, parameter_names
 from bpinfer.cli.analysis import FORECAST, Analysis
 from bpinfer.cli.formats import write_csv, write_json
 from bpinfer.cli.wording import with_flags
+from bpinfer.workflows.batch import STATISTICS, Row, parameter_names
 
 
 def final_steps(row: Row) -> list[Row]:

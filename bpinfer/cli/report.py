@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from bpinfer.batch import Row
 from bpinfer.cli.analysis import FORECAST, Analysis
 from bpinfer.cli.formats import WIDTH, aligned, wrapped
 from bpinfer.cli.records import final_steps
 from bpinfer.cli.wording import printable, with_flags
 from bpinfer.results import explanations
+from bpinfer.results.estimates import fit_of
 from bpinfer.results.results import Results
+from bpinfer.workflows.batch import Row
 
 HEAVY, LIGHT = "=" * WIDTH, "-" * WIDTH
 _STUB, _BLOCK, _MOST_STEPS = 10, 34, 10
@@ -26,6 +27,8 @@ _WHICH = (
 _MEANINGS = {
     "r": "the mean offspring at small sizes",
     "K": "the carrying capacity",
+    "theta": "how late crowding sets in",
+    "allee": "the size at which rarity halves the offspring",
     "m": "the mean offspring",
     "sigma2": "the offspring variance",
     "turnover": "the rate of births and deaths that cancel",
@@ -64,9 +67,9 @@ def numbered(notes: Sequence[str]) -> list[str]:
 
 
 def _head(result: Results, intervals: str | None) -> list[str]:
-    census, model = result.model.census, result.model._describe()
+    panel, model = fit_of(result).panel, fit_of(result).estimator.description
     pairs = [
-        ("Counts", census._name, "Sample", census._sample),
+        ("Counts", panel.name, "Sample", panel.sample),
         ("Mean", model["Mean"], "No. transitions", str(result.nobs)),
         ("Offspring", model["Offspring"], "Intervals", str(intervals)),
     ]
@@ -125,7 +128,7 @@ def _notes_of_both(rows: list[Row]) -> list[str]:
     plain, fair = (row["notes"] for row in rows)
     shared = [note for note in plain if note in fair]
     own = [
-        f"{side}: {note}"
+        f"{side}: " + note
         for side, notes in zip(_SIDES, (plain, fair), strict=True)
         for note in notes
         if note not in shared
@@ -141,9 +144,9 @@ def _single(result: Results, plan: Analysis) -> list[str]:
 
 
 def _notes_of_one(result: Results, rows: list[Row]) -> list[str]:
-    failed = [f"There is no corrected fit. {row['error']}" for row in rows[1:]]
-    alive = not any(each.extinct for each in result.model.census._populations)
-    about = [explanations.consistency(result)] if alive else []
+    failed = ["There is no corrected fit. " + row["error"] for row in rows[1:]]
+    fit = fit_of(result)
+    about = [explanations.consistency(fit)] if fit.panel.all_alive else []
     return [*failed, *about, *rows[0]["notes"]]
 
 

@@ -6,38 +6,42 @@ from argparse import Namespace
 from typing import Any
 
 from bpinfer.cli.formats import write_table
-from bpinfer.process.curves import BevertonHolt, Ricker
-from bpinfer.process.laws import LAWS
+from bpinfer.components.curves import CURVES
+from bpinfer.components.laws import LAWS, open_parameter
 from bpinfer.process.process import Process
 
-_CURVES = {"ricker": Ricker, "beverton-holt": BevertonHolt}
+_SHAPES = {"theta": "theta-logistic", "allee": "allee"}
 
 
 def _mean(args: Namespace) -> Any:
-    name = args.mean or ("ricker" if args.m is None else "constant")
-    given = {x: value for x in ("r", "K", "m") if (value := vars(args)[x]) is not None}
+    flags = ("r", "K", "m", *_SHAPES)
+    given = {x: value for x in flags if (value := vars(args)[x]) is not None}
+    shapes = [x for x in _SHAPES if x in given]
+    usual = "constant" if "m" in given else _SHAPES[shapes[0]] if shapes else "ricker"
+    name = args.mean or usual
+    for flag in shapes:
+        if name != _SHAPES[flag]:
+            raise ValueError(f"--{flag} goes with --mean {_SHAPES[flag]}, not {name}.")
     if name == "constant":
         if set(given) != {"m"}:
             raise ValueError("A constant mean takes --m, and neither --r nor --K.")
         return args.m
-    if set(given) != {"r", "K"}:
+    if set(given) != {"r", "K", *shapes}:
         raise ValueError(
             f"The {name} curve takes both --r and --K. For a constant mean, give --m "
             "alone."
         )
-    return _CURVES[name](**given)
+    return CURVES[name](**given)
 
 
 def _law(args: Namespace) -> Any:
     """The law that is named, or that a parameter such as --turnover implies."""
     name, value = args.offspring, None
     for key, family in LAWS.items():
-        if family._free and vars(args).get(family._free) is not None:
+        if (flag := open_parameter(family)) and vars(args).get(flag) is not None:
             if name not in (None, key):
-                raise ValueError(
-                    f"--{family._free} goes with --offspring {key}, not {name}."
-                )
-            name, value = key, vars(args)[family._free]
+                raise ValueError(f"--{flag} goes with --offspring {key}, not {name}.")
+            name, value = key, vars(args)[flag]
     law: Any = LAWS[name or "poisson"]
     return (name or "poisson") if value is None else law(value)
 

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bpinfer._checks import LARGEST_COUNT, Floats
+from bpinfer._messages import Message, Remedy
 from bpinfer.data.timeline import Timeline, Times
 from bpinfer.exceptions import DataError
 
@@ -99,15 +100,19 @@ class Cleaner:
             (
                 fractional & (not self.rounding),
                 "not a whole number",
-                "If these are estimates of a number of individuals, round them with "
-                "rounding=True. Densities and indices cannot be fitted.",
+                Message(
+                    "If these are estimates of a number of individuals, round them "
+                    "with ",
+                    Remedy("rounding", True),
+                    ". Densities and indices cannot be fitted.",
+                ),
             ),
         ]
         for found, fault, remedy in faults:
             if found.any():
                 at = int(found.argmax())
                 raise DataError(
-                    f"The count {place(at)} is {fault}: {values[at]:.15g}. {remedy}"
+                    f"The count {place(at)} is {fault}: {values[at]:.15g}. " + remedy
                 )
         self.rounded += int(fractional.sum())
         return np.floor(values + 0.5) if self.rounding else values
@@ -123,10 +128,14 @@ class Cleaner:
         if len(returns) and self.zeros == "extinct":
             died, back = alive[returns[0]] + 1, alive[returns[0] + 1]
             raise DataError(
-                f"The count {place(back)} is {values[back]:.0f}, but the count "
-                f"{place(died)} was 0, and a closed population cannot return. If it "
-                'was only overlooked, zeros="missing" reads those zeros as gaps. If it '
-                "was reintroduced, fit the two stretches apart."
+                Message(
+                    f"The count {place(back)} is {values[back]:.0f}, but the count "
+                    f"{place(died)} was 0, and a closed population cannot return. If "
+                    "it was only overlooked, ",
+                    Remedy("zeros", "missing"),
+                    " reads those zeros as gaps. If it was reintroduced, fit the two "
+                    "stretches apart.",
+                )
             )
         after = len(values) - 1 - alive[-1]
         self.leading += alive[0]

@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bpinfer.data.census import Census, Steps
+from bpinfer.data.panel import Panel, Steps
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
@@ -84,10 +84,10 @@ def dots(count: int) -> dict[str, Any]:
 
 
 def populations(
-    census: Census, steps: Steps, label: str | None = None
+    panel: Panel, steps: Steps, label: str | None = None
 ) -> Iterator[tuple[Any, dict[str, Any]]]:
     """Each population's steps and style; one style for all if there are many."""
-    style, members = dots(len(steps.size)), census._populations
+    style, members = dots(len(steps.size)), panel.populations
     if not 1 < len(members) <= len(_COLOURS):
         yield slice(None), style | {"color": INK, "marker": "o", "label": label}
         return

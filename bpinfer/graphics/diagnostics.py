@@ -2,57 +2,43 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from scipy.special import betaincinv, ndtri
 
-from bpinfer._checks import Floats, Seed
-from bpinfer.data.census import Census, Steps
+from bpinfer._checks import Floats
+from bpinfer.data.panel import Panel, Steps
 from bpinfer.graphics import _canvas, _scales
 from bpinfer.graphics._canvas import BLUE, GREY, INK
-from bpinfer.results.residuals import Residuals
 
-if TYPE_CHECKING:
-    from bpinfer.results.results import Results
-
-_MOST_RESIDUALS = 5000
+MOST_RESIDUALS = 5000
 _MOST_LAGS = 20
 _BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.15, "linewidth": 0, "zorder": 0}
 
 
 def plot_diagnostics(
-    result: Results, fig: Figure | None = None, rng: Seed = 0
+    panel: Panel,
+    steps: Steps,
+    scores: Floats,
+    label: str,
+    is_cut: bool,
+    fig: Figure | None,
 ) -> Figure:
-    """Draw residuals over time and size, their normal Q-Q plot and autocorrelation.
-
-    They are quantile residuals, or Pearson's where the fit defines no process. A
-    long series shows its last 5,000.
-
-    Examples
-    --------
-    >>> import bpinfer as bp
-    >>> len(plot_diagnostics(bp.GaltonWatson([10, 12, 9, 14]).fit()).axes)
-    4
-    """
+    """Draw residuals over time and size, their normal Q-Q plot and autocorrelation."""
     if fig is not None and not isinstance(fig, FigureBase):
         raise TypeError(f"fig must be a matplotlib Figure, not {fig!r:.60}.")
-    residuals, title = result._residuals, _canvas.title(result.model.endog_names)
-    if len(residuals.steps.size) > _MOST_RESIDUALS:
-        residuals = Residuals(result.model, result._estimate, _MOST_RESIDUALS)
-        title += f" (last {_MOST_RESIDUALS:,} transitions)"
-    if result._estimate.process is None:
-        scores, label = residuals.pearson, "Pearson residual"
-    else:
-        scores, label = residuals.quantile(rng), "Quantile residual"
+    title = _canvas.title(panel.name)
+    if is_cut:
+        title += f" (last {len(scores):,} transitions)"
     fig = _canvas.new_figure(9, 6.4) if fig is None else fig
     time, size, normal, lags = (fig.add_subplot(2, 2, at) for at in range(1, 5))
-    _draw_over_time(time, result.model.census, residuals.steps, scores)
-    _draw_over_size(size, result.model.census, residuals.steps, scores)
+    _draw_over_time(time, panel, steps, scores)
+    _draw_over_size(size, panel, steps, scores)
     _draw_quantiles(normal, scores)
-    _draw_correlations(lags, residuals.steps, scores)
+    _draw_correlations(lags, steps, scores)
     for ax in (time, size, normal):
         ax.set_ylabel(label)
     for ax in (time, size, lags):
@@ -61,12 +47,12 @@ def plot_diagnostics(
     return _canvas.figure_of(time)
 
 
-def _draw_over_time(ax: Axes, census: Census, steps: Steps, scores: Floats) -> None:
-    index = census._timeline.labels(steps.time)
+def _draw_over_time(ax: Axes, panel: Panel, steps: Steps, scores: Floats) -> None:
+    index = panel.timeline.labels(steps.time)
     times = _scales.positions(index)
-    for chosen, style in _canvas.populations(census, steps):
+    for chosen, style in _canvas.populations(panel, steps):
         ax.plot(times[chosen], scores[chosen], **style)
-    if len(census._populations) == 1 and len(scores) <= 300:
+    if len(panel.populations) == 1 and len(scores) <= 300:
         breaks = np.flatnonzero(np.diff(steps.time) > 1) + 1
         x, y = (np.insert(each, breaks, np.nan) for each in (times, scores))
         ax.plot(x, y, color=GREY, linewidth=0.7, zorder=1)
@@ -74,8 +60,8 @@ def _draw_over_time(ax: Axes, census: Census, steps: Steps, scores: Floats) -> N
     ax.set_title("Over time")
 
 
-def _draw_over_size(ax: Axes, census: Census, steps: Steps, scores: Floats) -> None:
-    for chosen, style in _canvas.populations(census, steps):
+def _draw_over_size(ax: Axes, panel: Panel, steps: Steps, scores: Floats) -> None:
+    for chosen, style in _canvas.populations(panel, steps):
         ax.plot(steps.size[chosen], scores[chosen], **style)
     if len(ax.lines) > 1:
         _canvas.add_legend(ax)

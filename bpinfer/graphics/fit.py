@@ -2,83 +2,73 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bpinfer._checks import Floats
-from bpinfer.data.census import Census, Steps
+from bpinfer.data.panel import Panel, Steps
 from bpinfer.graphics import _canvas, _scales
 from bpinfer.graphics._canvas import BLUE, GREY, INK, VERMILION
-
-if TYPE_CHECKING:
-    from bpinfer.results.results import Results
 
 _MOST_RATIOS = 20_000
 
 
-def plot_fit(result: Results, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
-    """Draw m(z) and its band over the ratios, or each size's estimate and interval.
-
-    A step across a gap is drawn hollow, at its geometric mean growth per step.
-
-    Examples
-    --------
-    >>> import bpinfer as bp
-    >>> figure = plot_fit(bp.GaltonWatson([10, 12, 9, 14]).fit())
-    >>> figure.axes[0].get_ylabel()
-    'Mean offspring, m(z)'
-    """
-    table = result.model._by_size(result._estimate)
-    if table is None:
-        ax = _draw_curve(result, ax, alpha)
-    else:
-        ax = _draw_by_size(result, table, ax, alpha)
+def _finished(ax: Axes, name: str) -> Figure:
     ax.axhline(1, color=GREY, linewidth=0.8, zorder=0)
     scale = "" if ax.get_yscale() == "linear" else " (log scale)"
     ax.set_ylabel(f"Mean offspring, m(z){scale}")
-    ax.set_title(_canvas.title(result.model.endog_names), **_canvas.VERBATIM)
+    ax.set_title(_canvas.title(name), **_canvas.VERBATIM)
     _scales.headroom(ax)
     _canvas.add_legend(ax, loc="upper right", ncols=2)
     return _canvas.figure_of(ax)
 
 
-def _draw_curve(result: Results, ax: Axes | None, alpha: float) -> Axes:
-    steps = result._residuals.steps
-    capacity = result.params.get("K", np.nan)
-    # K is marked only where that takes little extrapolation.
-    marked = steps.size.min() / 2 <= capacity <= 1.5 * steps.size.max()
-    sizes = _sizes(np.append(steps.size, capacity) if marked else steps.size)
-    curve = result._growth_curve(sizes, alpha)
-    ax = _canvas.axes_for(ax)
-    ratios = _draw_ratios(ax, result.model.census, steps)
-    label = "Survival-corrected m(z)" if result._estimate.conditional else "Fitted m(z)"
+def _is_near(steps: Steps, capacity: float) -> bool:
+    """K is marked only where that takes little extrapolation."""
+    return bool(steps.size.min() / 2 <= capacity <= 1.5 * steps.size.max())
+
+
+def plot_curve(
+    panel: Panel,
+    steps: Steps,
+    curve: pd.DataFrame,
+    capacity: float,
+    label: str,
+    alpha: float,
+    ax: Axes | None,
+) -> Figure:
+    """Draw m(z) and its band over the ratios.
+
+    A step across a gap is drawn hollow, at its geometric mean growth per step.
+    """
+    ax, sizes = _canvas.axes_for(ax), curve.index.to_numpy()
+    ratios = _draw_ratios(ax, panel, steps)
     ax.plot(sizes, curve["m"], color=BLUE, linewidth=2, label=label)
     if (curve["upper"] > curve["lower"]).any():
         ax.fill_between(
             sizes, curve["lower"].clip(lower=0), curve["upper"], color=BLUE,
             alpha=0.2, linewidth=0, label=f"{_canvas.percent(alpha)} band",
         )  # fmt: skip
-    if marked:
+    if _is_near(steps, capacity):
         label = f"K = {_canvas.number(capacity)}"
         ax.axvline(capacity, color=VERMILION, linestyle="--", linewidth=1, label=label)
     _scales.size_axis(ax, steps.size)
     _growth_axis(ax, ratios, curve.to_numpy())
-    return ax
+    return _finished(ax, panel.name)
 
 
-def _sizes(shown: Floats) -> Floats:
+def sizes_shown(steps: Steps, capacity: float) -> Floats:
     """Sizes that give a smooth curve on a linear or a logarithmic axis."""
+    shown = np.append(steps.size, [capacity] * _is_near(steps, capacity))
     low, high = shown.min(), shown.max()
     if low == high:
         low, high = max(low - 1, 1), high + 1
     return np.union1d(np.linspace(low, high, 80), np.geomspace(low, high, 80)[1:-1])
 
 
-def _draw_ratios(ax: Axes, census: Census, steps: Steps) -> Floats:
+def _draw_ratios(ax: Axes, panel: Panel, steps: Steps) -> Floats:
     """Draw each step's growth, and return what was drawn."""
     label = "Next count / count"
     if len(steps.size) > _MOST_RATIOS:
@@ -86,7 +76,7 @@ def _draw_ratios(ax: Axes, census: Census, steps: Steps) -> Floats:
         steps = steps[np.linspace(0, len(steps.size) - 1, _MOST_RATIOS).astype(int)]
     ratios, single = (steps.count / steps.size) ** (1 / steps.span), steps.span == 1
     if single.any():
-        for chosen, style in _canvas.populations(census, steps[single], label):
+        for chosen, style in _canvas.populations(panel, steps[single], label):
             ax.plot(steps.size[single][chosen], ratios[single][chosen], **style)
     if not single.all():
         hollow = _canvas.dots(len(ratios))
@@ -98,12 +88,11 @@ def _draw_ratios(ax: Axes, census: Census, steps: Steps) -> Floats:
     return ratios
 
 
-def _draw_by_size(
-    result: Results, table: pd.DataFrame, ax: Axes | None, alpha: float
-) -> Axes:
-    sizes, m = table.index.to_numpy(float), table["m"].to_numpy()
-    # Each size has a block of parameters, with m first.
-    limits = result.conf_int(alpha).to_numpy()[:: len(result.params) // len(table)]
+def plot_by_size(
+    means: pd.Series, limits: Floats, name: str, alpha: float, ax: Axes | None
+) -> Figure:
+    """Draw each size's estimate and interval."""
+    sizes, m = means.index.to_numpy(float), means.to_numpy()
     known = np.isfinite(limits).all(axis=1)
     ax = _canvas.axes_for(ax)
     size = _canvas.dots(len(m))["markersize"]
@@ -120,7 +109,7 @@ def _draw_by_size(
         )  # fmt: skip
     _scales.size_axis(ax, sizes)
     _growth_axis(ax, m, limits)
-    return ax
+    return _finished(ax, name)
 
 
 def _growth_axis(ax: Axes, points: Floats, band: Floats) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -13,35 +13,29 @@ from bpinfer._checks import Floats
 from bpinfer.graphics import _canvas, _scales
 from bpinfer.graphics._canvas import BLUE, INK
 
-if TYPE_CHECKING:
-    from bpinfer.results.forecast import Forecast
-
 # Each band's tail area, and its opacity over the wider ones.
 _BANDS = {0.05: 0.15, 0.2: 0.22, 0.5: 0.32}
 _LEAST_HISTORY = 200
 
 
-def plot_forecast(forecast: Forecast, ax: Axes | None = None) -> Figure:
+def plot_forecast(
+    counts: pd.Series,
+    start: float,
+    frame_at: Callable[[float], pd.DataFrame],
+    ax: Axes | None,
+) -> Figure:
     """Draw the counts, then the median and the 50, 80 and 95% prediction limits.
 
     Of a long series it shows the last 200 counts, or five times the forecast's
     length. The axis is logarithmic where a linear one would flatten the counts.
-
-    Examples
-    --------
-    >>> import bpinfer as bp
-    >>> result = bp.GaltonWatson([10, 12, 9, 14], "poisson").fit()
-    >>> forecast = result.get_forecast(5, parameter_uncertainty=False)
-    >>> plot_forecast(forecast).axes[0].get_xlabel()
-    'Generation'
     """
-    frames = {alpha: forecast.summary_frame(alpha) for alpha in _BANDS}
-    widest, start = frames[0.05], forecast._origin.size
-    history = forecast.history.iloc[-max(_LEAST_HISTORY, 5 * len(widest)) :]
+    frames = {alpha: frame_at(alpha) for alpha in _BANDS}
+    widest = frames[0.05]
+    history = counts.iloc[-max(_LEAST_HISTORY, 5 * len(widest)) :]
     # The fan opens from the size that the forecast starts at.
     times = np.r_[_scales.positions(history.index)[-1], _scales.positions(widest.index)]
     ax = _canvas.axes_for(ax)
-    cut = len(history) < len(forecast.history)
+    cut = len(history) < len(counts)
     label = f"Last {len(history):,} counts" if cut else "Counts"
     _draw_history(ax, history, times[1] - times[0], label)
     median = np.r_[start, widest["median"]]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,27 +13,21 @@ from scipy.special import chdtri
 from bpinfer.graphics import _canvas, _scales
 from bpinfer.graphics._canvas import BLUE, GREY, VERMILION
 
-if TYPE_CHECKING:
-    from bpinfer.results.results import Results
-
 
 def plot_profile(
-    result: Results, name: str, ax: Axes | None = None, alpha: float = 0.05
+    curve: pd.Series,
+    estimate: float,
+    limits: tuple[float, float],
+    title: str,
+    alpha: float,
+    ax: Axes | None,
 ) -> Figure:
     """Draw the likelihood ratio statistic, its cutoff, and the interval below that.
 
     An open interval is shaded to the edge of the axes.
-
-    Examples
-    --------
-    >>> import bpinfer as bp
-    >>> result = bp.GaltonWatson([10, 12, 9, 14], "poisson").fit()
-    >>> plot_profile(result, "m").axes[0].get_xlabel()
-    'm'
     """
-    curve = result.profile(name)["statistic"]
-    low, high = result.conf_int(alpha, "profile", cols=[name]).iloc[0]
-    curve = _cropped(_reaching(result, name, curve, low, high), low, high)
+    name, (low, high) = str(curve.index.name), limits
+    curve = _cropped(curve[np.isfinite(curve.index)].sort_index(), low, high)
     values, cutoff = curve.index.to_numpy(float), float(chdtri(1, alpha))
     ax = _canvas.axes_for(ax)
     ax.plot(values, curve.to_numpy(), color=BLUE, linewidth=2)
@@ -43,33 +36,28 @@ def plot_profile(
     elif values[-1] >= 1000:
         _scales.count_axis(ax, "x", values[-1])
     ax.set_xlim(ax.get_xlim())
-    _mark_estimate(ax, name, result.params[name])
+    _mark_estimate(ax, name, estimate)
     _mark_interval(ax, low, high, _canvas.percent(alpha))
     ax.axhline(cutoff, color=GREY, linestyle=":", label=f"Cutoff: {cutoff:.2f}")
     # A profile can be far above the cutoff throughout, where K does not exist.
     ax.set_ylim(0, max(2.2 * cutoff, 2 * np.nan_to_num(curve.min(), posinf=0)))
     ax.set_xlabel(name, **_canvas.VERBATIM)
     ax.set_ylabel("Likelihood ratio statistic")
-    ax.set_title(_canvas.title(result.model.endog_names), **_canvas.VERBATIM)
+    ax.set_title(_canvas.title(title), **_canvas.VERBATIM)
     _canvas.add_legend(ax)
     return _canvas.figure_of(ax)
 
 
-def _reaching(
-    result: Results, name: str, curve: pd.Series, low: float, high: float
-) -> pd.Series:
-    """The profile at finite values, carried on to limits that lie beyond it."""
-    curve = curve[np.isfinite(curve.index)].sort_index()
-    first, last = curve.index[[0, -1]]
-    beyond = [
-        np.linspace(start, limit, 9)[1:]
+def beyond(curve: pd.Series, low: float, high: float) -> list[float]:
+    """The values that would carry a profile on to limits that lie beyond it."""
+    finite = curve.index[np.isfinite(curve.index)]
+    first, last = finite.min(), finite.max()
+    return [
+        value
         for start, limit in ((first, low), (last, high))
         if 0 < limit < math.inf and not first <= limit <= last
+        for value in np.linspace(start, limit, 9)[1:]
     ]
-    if not beyond:
-        return curve
-    more = result.profile(name, np.concatenate(beyond))["statistic"]
-    return pd.concat([curve, more]).sort_index()
 
 
 def _cropped(curve: pd.Series, low: float, high: float) -> pd.Series:

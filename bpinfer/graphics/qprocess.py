@@ -2,37 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bpinfer._checks import Floats
 from bpinfer.graphics import _canvas, _scales
 from bpinfer.graphics._canvas import BLUE, VERMILION
-
-if TYPE_CHECKING:
-    from bpinfer.process.qprocess import QProcess
 
 _MOST_BARS = 150
 
 
-def plot_q_process(q: QProcess, ax: Axes | None = None) -> Figure:
-    """Draw the quasi-stationary law u, and on a second axis m↑(z) - m(z).
-
-    Examples
-    --------
-    >>> import bpinfer as bp
-    >>> len(plot_q_process(bp.Process(0.8, "geometric").q_process()).axes)
-    2
-    """
-    u, stride = _visible(q.u)
+def plot_q_process(
+    u: pd.Series, bias_at: Callable[[Floats], Floats], ax: Axes | None
+) -> Figure:
+    """Draw the quasi-stationary law u, and on a second axis m↑(z) - m(z)."""
+    u, stride = _visible(u)
     sizes = u.index.to_numpy(float)
     # Each size costs a transition row, and the bias bends only at small sizes.
     spots = np.r_[np.geomspace(1, len(u), 100), np.linspace(1, len(u), _MOST_BARS)]
     some = sizes[np.unique(spots.round().astype(int)) - 1]
-    bias = q.mean(some) - q._plain_mean(some)
+    bias = bias_at(some)
     ax, few = _canvas.axes_for(ax), len(u) <= _MOST_BARS
     label = "Quasi-stationary law, u"
     if few:

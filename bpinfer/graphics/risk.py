@@ -21,16 +21,7 @@ def plot_risk(
     alpha: float = 0.05,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw a table from ``extinction_risk``, given its threshold and alpha.
-
-    Examples
-    --------
-    >>> import bpinfer as bp
-    >>> result = bp.GaltonWatson([10, 12, 9, 7], "poisson").fit()
-    >>> risk = result.extinction_risk(10, parameter_uncertainty=False)
-    >>> plot_risk(risk).axes[0].get_ylabel()
-    'Chance of extinction'
-    """
+    """Draw a table from ``extinction_risk``, given its threshold and alpha."""
     ax = _canvas.axes_for(ax)
     times, alone = _scales.positions(risk.index), len(risk) == 1
     label = f"Risk: {risk['risk'].iloc[-1]:.2g} by {risk.index[-1]}"

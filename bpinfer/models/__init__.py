@@ -1,1 +1,1 @@
-"""The models, the likelihood and its optimiser."""
+"""The public model classes, a file each."""

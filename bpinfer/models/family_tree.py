@@ -1,23 +1,20 @@
-"""The whole offspring law, from the sizes of the families."""
+"""A model of a family tree."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
-from bpinfer._checks import Floats
+from bpinfer.data.census import Census
 from bpinfer.data.families import read_families
-from bpinfer.models.by_size import BySizeModel, estimate_by_size, zero_error_notes
-from bpinfer.models.sufficient import SizeTable
-from bpinfer.process.memory import require_memory
-from bpinfer.results.estimate import Estimate
+from bpinfer.estimation.family_sizes import FamilySizes
+from bpinfer.models.base import Model
 from bpinfer.results.results import MLEResults
 
 
-class FamilyTree(BySizeModel):
+class FamilyTree(Model):
     """A branching process of which every family's size is known.
 
     Parameters
@@ -45,10 +42,16 @@ class FamilyTree(BySizeModel):
     """
 
     def __init__(self, table: Any, size_dependent: bool = True) -> None:
-        self._families, census = read_families(table)
+        self._set(*read_families(table), size_dependent)
+
+    def _set(
+        self, families: pd.DataFrame, census: Census, size_dependent: bool
+    ) -> None:
         super().__init__(census)
-        self.size_dependent = bool(size_dependent)
-        self._table = SizeTable.of(census)
+        self._families, self.size_dependent = families, bool(size_dependent)
+        self._only_estimator: FamilySizes = FamilySizes(
+            self._panel, families, self.size_dependent
+        )
         self.exog_names = []
 
     def fit(self, method: str = "mle") -> MLEResults:
@@ -61,33 +64,9 @@ class FamilyTree(BySizeModel):
         <MLEResults: m=1, sigma2=0.66667, p0=0.33333, p1=0.33333, p2=0.33333>
         """
         _checks.choice("method", method, ("mle",))
-        families = self._families
-        groups = (
-            families.sum(axis=1) if self.size_dependent else np.zeros(len(families))
-        )
-        pooled = families.groupby(groups).sum().to_numpy(dtype=float)
-        estimate = estimate_by_size(
-            "MLE from families",
-            ["m", "sigma2", *(f"p{k}" for k in families.columns)],
-            self._table.sizes if self.size_dependent else None,
-            *_multinomial(pooled, families.columns.to_numpy(dtype=float)),
-            len(families),
-        )
-        estimate.notes = zero_error_notes(estimate)
+        estimate = self._only_estimator.fit()
         self.exog_names = estimate.names
-        return MLEResults(self, estimate)
-
-    def _by_size(self, estimate: Estimate) -> pd.DataFrame | None:
-        return super()._by_size(estimate) if self.size_dependent else None
-
-    def _mean_at(self, estimate: Estimate, sizes: Floats) -> Floats:
-        if self.size_dependent:
-            return super()._mean_at(estimate, sizes)
-        return np.full(len(sizes), estimate.values[0])
-
-    def _describe(self) -> dict[str, str]:
-        mean = "free at each size" if self.size_dependent else "constant"
-        return {"Mean": mean, "Offspring": "estimated"}
+        return cast(MLEResults, self._result(estimate))
 
     def _specification(self) -> dict[str, Any]:
         return {
@@ -96,23 +75,3 @@ class FamilyTree(BySizeModel):
             "offspring_numbers": self._families.columns.tolist(),
             "families": self._families.to_numpy(),
         }
-
-
-def _multinomial(pooled: Floats, offspring: Floats) -> tuple[Floats, Floats]:
-    """Each row's mean, variance and shares, and their delta-method covariance."""
-    require_memory(32.0 * len(pooled) * (len(offspring) + 2) ** 2, "The covariance")
-    parents = pooled.sum(axis=1, keepdims=True)
-    shares = pooled / parents
-    means = shares @ offspring
-    departures = offspring - means[:, None]
-    variances = np.sum(shares * departures**2, axis=1)
-    influence = np.concatenate(
-        [
-            departures[:, None],
-            (departures**2 - variances[:, None])[:, None],
-            np.eye(len(offspring)) - shares[:, :, None],
-        ],
-        axis=1,
-    )
-    blocks = (influence * (shares / parents)[:, None]) @ influence.transpose(0, 2, 1)
-    return np.column_stack([means, variances, shares]), blocks

@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from bpinfer import _checks
-from bpinfer._checks import Floats
+from bpinfer.components.curves import CURVES
+from bpinfer.components.curves.base import CurvePart, MeanCurve
+from bpinfer.components.curves.own import OwnPart
+from bpinfer.components.law_part import LawPart, chosen_law
+from bpinfer.components.laws import limits_of
+from bpinfer.components.ratios import LogRatios
 from bpinfer.data.census import Census
-from bpinfer.models.base import Model, law_title
-from bpinfer.models.fitting import Fitter, chosen_law
-from bpinfer.models.forms import FORMS, Form
-from bpinfer.models.growth import Growth
-from bpinfer.models.own_form import OwnForm
-from bpinfer.models.surface import Surface
-from bpinfer.process.curves import MeanCurve
-from bpinfer.results.estimate import Estimate
-from bpinfer.results.results import CConsistentResults, MLEResults, result_of
+from bpinfer.estimation.fitting import MaximumLikelihood
+from bpinfer.estimation.parameters import Parameters
+from bpinfer.models.base import Model
+from bpinfer.results.results import CConsistentResults, MLEResults
 from bpinfer.results.storage import law_record
 
 
@@ -34,7 +34,8 @@ class ParametricPSDBP(Model):
     ----------
     counts : Series, list, array, DataFrame or Census
         One population, or a column for each of several that share parameters.
-    mean : {"ricker", "beverton-holt"} or callable
+    mean : str or callable, default "ricker"
+        "ricker", "beverton-holt", "gompertz", "theta-logistic" or "allee".
         A function takes one size and then its parameters by name, as in
         ``lambda z, r, a: r / (1 + a * z) ** 2``. Default values, where it has them,
         are used as a start.
@@ -74,9 +75,13 @@ class ParametricPSDBP(Model):
         law = chosen_law(offspring, environment)
         super().__init__(Census(counts, zeros, rounding))
         self.mean, self.offspring, self.environment = mean, offspring, environment
-        self._bounds, growth = bounds and dict(bounds), Growth(self.census._steps)
-        self._fitter = Fitter(self.census, growth, _form(mean, bounds, growth), law)
-        self.exog_names = list(self._fitter.space.names)
+        self._bounds, ratios = bounds and dict(bounds), LogRatios(self._panel.steps)
+        curve = _curve(mean, bounds, ratios, limits_of(law).largest_mean)
+        self._likelihood = MaximumLikelihood(
+            self._panel, Parameters(curve, LawPart(law, ratios))
+        )
+        self._only_estimator = self._likelihood
+        self.exog_names = list(self._likelihood.parameters.names)
 
     def fit(
         self, method: str = "mle", *, fixed: Any = None, start_params: Any = None
@@ -104,7 +109,7 @@ class ParametricPSDBP(Model):
         200.0
         """
         _checks.choice("method", method, ("mle", "conditional"))
-        return result_of(self, self._fitter.fit(method, fixed, start_params))
+        return self._result(self._likelihood.fit(method, fixed, start_params))
 
     def loglike(self, params: Any, conditional: bool = False) -> float:
         """Return the log-likelihood, with all its constants.
@@ -124,34 +129,23 @@ class ParametricPSDBP(Model):
         >>> round(model.loglike({"r": 1.5, "K": 2}), 4)
         -1.3069
         """
-        return self._fitter.loglike(params, conditional)
-
-    def _describe(self) -> dict[str, str]:
-        space = self._fitter.space
-        return {"Mean": space.form.title, "Offspring": law_title(space.law)}
+        return self._likelihood.loglike(params, conditional)
 
     def _specification(self) -> dict[str, Any]:
-        form = self._fitter.space.form
+        title = self._likelihood.parameters.curve.title
         return {
             "class": "ParametricPSDBP",
-            "mean": form.key if form.key in FORMS else {"function": form.title},
+            "mean": {"function": title} if callable(self.mean) else self.mean,
             "offspring": law_record(self.offspring),
             "environment": self.environment,
             "bounds": self._bounds,
         }
 
-    def _mean_at(self, estimate: Estimate, sizes: Floats) -> Floats:
-        assert estimate.process is not None
-        return estimate.process.mean(sizes)
 
-    def _surface(self, estimate: Estimate) -> Surface:
-        return self._fitter.surface(estimate)
-
-
-def _form(mean: Any, bounds: Any, growth: Growth) -> Form:
+def _curve(mean: Any, bounds: Any, ratios: LogRatios, cap: float) -> CurvePart:
     if callable(mean) and not isinstance(mean, type | MeanCurve):
-        return OwnForm(mean, bounds, growth)
-    _checks.choice("mean, unless it is a function,", mean, FORMS)
+        return OwnPart(mean, bounds, ratios)
+    _checks.choice("mean, unless it is a function,", mean, CURVES)
     if bounds:
         raise ValueError("bounds goes with a function; a named curve needs none.")
-    return FORMS[mean]
+    return CurvePart(CURVES[mean], ratios, cap)

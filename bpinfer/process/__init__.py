@@ -1,1 +1,1 @@
-"""Processes with known parameters: curves, laws, the operator and simulation."""
+"""A process with known parameters, and its Q-process."""

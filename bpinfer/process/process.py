@@ -8,17 +8,22 @@ import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
-from bpinfer._checks import LARGEST_COUNT, Floats, Seed
-from bpinfer._ext.dynamics import Dynamics
+from bpinfer._checks import LARGEST_COUNT, Seed
+from bpinfer._messages import Message, argument
 from bpinfer._parallel import workers
-from bpinfer.process import asymptotics, simulation, survival
-from bpinfer.process.chains import ProcessChain
-from bpinfer.process.curves import Constant, MeanCurve, OwnCurve, as_curve
-from bpinfer.process.grid import FULL_DEPTH, Grid
-from bpinfer.process.laws import GammaEnvironment, OffspringLaw, Poisson, as_law
-from bpinfer.process.operator import Operator
+from bpinfer.components.curves import Constant, MeanCurve, as_curve
+from bpinfer.components.laws import (
+    GammaEnvironment,
+    OffspringLaw,
+    Poisson,
+    as_law,
+    limits_of,
+)
+from bpinfer.components.reproduction import Reproduction
+from bpinfer.components.tabulated import Tabulated
+from bpinfer.numerics import asymptotics, simulation, survival
+from bpinfer.numerics.chains import ProcessChain
 from bpinfer.process.qprocess import QProcess
-from bpinfer.process.tabulated import Tabulated
 
 
 class Process:
@@ -28,8 +33,8 @@ class Process:
     ----------
     mean : float, curve or callable
         The mean number of offspring: a number for a Galton-Watson process, a
-        `Ricker` or `BevertonHolt` curve, or a function of one size. A function is
-        also called between the integers, and at sizes far above those seen.
+        curve such as `Ricker`, or a function of one size. A function is also
+        called between the integers, and at sizes far above those seen.
     offspring : str or law, default "poisson"
         "poisson", "geometric", "binary", or a law such as ``BirthDeath(0.3)``.
     env_var : float, default 0
@@ -56,12 +61,17 @@ class Process:
     ) -> None:
         self.mean: MeanCurve = as_curve(mean)
         self.offspring: OffspringLaw = as_law(offspring)
-        self.env_var = _checks.real("env_var", 0 if env_var is None else env_var)
+        self.env_var = _checks.real(
+            argument("env_var"), 0 if env_var is None else env_var
+        )
         if self.env_var and self.offspring != Poisson():
             raise ValueError(
-                f"env_var goes with Poisson offspring, not {self.offspring.name}."
+                Message(
+                    argument("env_var"),
+                    f" goes with Poisson offspring, not {self.offspring.name}.",
+                )
             )
-        self._dynamics().moments(np.ones(1))
+        reproduction_of(self).variance(np.ones(1))
 
     @classmethod
     def from_pmf(cls, pmf: Any) -> Process:
@@ -79,15 +89,7 @@ class Process:
         >>> bp.Process.from_pmf([0.5, 0.25, 0.25]).mean(1)
         0.75
         """
-        law = Tabulated(pmf)
-        return cls(OwnCurve(law._mean_at, {}) if law._varies else law._mean_at(1), law)
-
-    @classmethod
-    def _of(cls, curve: MeanCurve | float, law: OffspringLaw) -> Process:
-        """The inverse of taking ``mean`` and ``_law``."""
-        if isinstance(law, GammaEnvironment):
-            return cls(curve, Poisson(), law.env_var)
-        return cls(curve, law)
+        return cls(*Reproduction.from_table(pmf))
 
     def __repr__(self) -> str:
         if isinstance(self.offspring, Tabulated):
@@ -95,27 +97,6 @@ class Process:
         mean = f"{self.mean(1):.6g}" if isinstance(self.mean, Constant) else self.mean
         environment = f", env_var={self.env_var:.6g}" if self.env_var else ""
         return f"Process({mean}, {self.offspring!r}{environment})"
-
-    @property
-    def _law(self) -> OffspringLaw:
-        return GammaEnvironment(self.env_var) if self.env_var else self.offspring
-
-    @property
-    def _is_galton_watson(self) -> bool:
-        return self.mean._is_flat and not self.env_var
-
-    def _dynamics(self) -> Dynamics:
-        curve = self.mean
-        return self._law._dynamics(curve._kind, curve._coefficients, curve._callback)
-
-    def _operator(self, grid: Grid, depth: float = FULL_DEPTH) -> Operator:
-        return Operator(self._law, self._dynamics(), grid, depth)
-
-    def _offspring_pmf(self, size: int, scale: float = 1) -> Floats:
-        if isinstance(self.offspring, Tabulated):
-            return self.offspring._at(size)
-        mean = self._dynamics().moments(np.array([float(size)]))[0, 0]
-        return self.offspring.pmf(scale * mean)
 
     def variance(self, z: Any) -> Any:
         """Return the variance of the next size, divided by the present size z.
@@ -129,7 +110,7 @@ class Process:
         2.0
         """
         sizes = _checks.sizes("z", z)
-        return _checks.shaped_like(z, self._dynamics().moments(sizes)[1] / sizes)
+        return _checks.shaped_like(z, reproduction_of(self).variance(sizes) / sizes)
 
     def simulate(
         self,
@@ -181,9 +162,11 @@ class Process:
         """
         tolerance = simulation.check_options(condition, method, tol)
         paths, report = simulation.simulate_paths(
-            self,
+            reproduction_of(self),
             _checks.whole("nsimulations", nsimulations),
-            _checks.whole("initial", initial, int(bool(condition)), LARGEST_COUNT),
+            _checks.whole(
+                argument("initial"), initial, int(bool(condition)), LARGEST_COUNT
+            ),
             1 if repetitions is None else _checks.whole("repetitions", repetitions, 1),
             condition,
             np.random.default_rng(rng),
@@ -220,7 +203,7 @@ class Process:
         ((4, 3), 20)
         """
         return simulation.simulate_tree(
-            self,
+            reproduction_of(self),
             _checks.whole("nsimulations", nsimulations, 1),
             _checks.whole("initial", initial, 1, LARGEST_COUNT),
             np.random.default_rng(rng),
@@ -237,7 +220,9 @@ class Process:
         """
         n, initial = np.broadcast_arrays(n, initial)
         chances = survival.survival_probability(
-            self, _checks.sizes("n", n, 0), _checks.sizes("initial", initial, 0)
+            reproduction_of(self),
+            _checks.sizes("n", n, 0),
+            _checks.sizes("initial", initial, 0),
         )
         return _checks.shaped_like(n, chances)
 
@@ -255,7 +240,9 @@ class Process:
         sizes = _checks.sizes("initial", initial, 0)
         times = np.zeros(len(sizes))
         if sizes.any():
-            times[sizes > 0] = survival.mean_lifetime(self, sizes[sizes > 0])
+            times[sizes > 0] = survival.mean_lifetime(
+                reproduction_of(self), sizes[sizes > 0]
+            )
         return _checks.shaped_like(initial, times)
 
     def q_process(self) -> QProcess:
@@ -273,7 +260,7 @@ class Process:
         >>> f"{q.extinction_rate:.3e}"
         '6.269e-29'
         """
-        return QProcess(ProcessChain(self))
+        return QProcess(ProcessChain(reproduction_of(self)))
 
     def asymptotic_variance(self, estimator: str) -> float:
         """Return n times an estimator's variance on long surviving paths.
@@ -291,21 +278,32 @@ class Process:
         """
         options = ("size-biased", "moments", "autoregression", "c2", "B2")
         _checks.choice("estimator", estimator, options)
-        m = self.mean(1)
+        m, process = self.mean(1), reproduction_of(self)
         if not (
-            self._is_galton_watson and 0 < m < 1 and self.variance(1) > m * (1 - m)
+            process.is_galton_watson and 0 < m < 1 and self.variance(1) > m * (1 - m)
         ):
             raise ValueError(
                 "The asymptotic variances are those of a Galton-Watson process with "
                 f"0 < m < 1 in which two offspring are possible, not of {self!r}."
             )
-        pmf = self._offspring_pmf(1)
+        pmf = process.offspring_pmf(1)
         if estimator != "size-biased":
             name = "moments" if estimator == "autoregression" else estimator
             return asymptotics.constants(pmf)[name]
-        if self.offspring._linear_variance is None:
+        if (constants := limits_of(self.offspring).linear_variance) is None:
             raise ValueError(
                 "The size-biased estimator needs a law with variance / m = a m + b, "
                 f'and the {self.offspring.name} law has none. Use "moments".'
             )
-        return asymptotics.size_biased_variance(pmf, *self.offspring._linear_variance)
+        return asymptotics.size_biased_variance(pmf, *constants)
+
+
+def reproduction_of(process: Process) -> Reproduction:
+    """A process as the numerical code takes it."""
+    law = GammaEnvironment(process.env_var) if process.env_var else process.offspring
+    return Reproduction(process.mean, law)
+
+
+def process_of(reproduction: Reproduction) -> Process:
+    """The inverse of `reproduction_of`."""
+    return Process(reproduction.mean, reproduction.offspring, reproduction.env_var)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +10,9 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._checks import Floats
-from bpinfer.process.chains import MatrixChain, ProcessChain
-from bpinfer.process.spectrum import MOST_STATES, remainder
+from bpinfer.numerics.chains import Chain, MatrixChain, step_back
+from bpinfer.numerics.coupling import coupling_errors
+from bpinfer.numerics.spectrum import MOST_STATES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ class QProcess:
     (0.999135, 1.1693)
     """
 
-    def __init__(self, chain: MatrixChain | ProcessChain) -> None:
+    def __init__(self, chain: Chain) -> None:
         self._chain = chain
 
     @classmethod
@@ -82,11 +82,6 @@ class QProcess:
         index = pd.Index(self._chain.sizes().astype(np.int64), name="size")
         return pd.Series(values, index=index, name=name)
 
-    def _step_back(self, values: Floats, sizes: Floats) -> Floats:
-        """Q / rho applied to a function on the nodes, at any sizes."""
-        parts = [rows.expect(values) for rows in self._chain.rows(sizes)]
-        return np.concatenate(parts) / self.rho
-
     @cached_property
     def u(self) -> pd.Series:
         """The quasi-stationary law: the size of an old population that is alive."""
@@ -96,7 +91,9 @@ class QProcess:
     def v(self) -> pd.Series:
         """The relative chance of long survival from each size."""
         chain = self._chain
-        return self._series(self._step_back(chain.spectrum.v, chain.sizes()), "v")
+        return self._series(
+            step_back(self._chain, chain.spectrum.v, chain.sizes()), "v"
+        )
 
     @property
     def stationary(self) -> pd.Series:
@@ -156,35 +153,11 @@ class QProcess:
         seen = u > 0
         errors = np.full(len(sizes), np.inf)
         if seen.any():
-            v = self._step_back(self._chain.spectrum.v, sizes[seen])
+            v = step_back(self._chain, self._chain.spectrum.v, sizes[seen])
             visits = _checks.whole("n", n, 1) * u[seen] * v
             with np.errstate(divide="ignore", over="ignore"):
                 errors[seen] = np.sqrt(self._moments(sizes[seen])[1] / visits)
         return _checks.shaped_like(z, errors)
-
-    def _remainders(self) -> Iterator[Floats]:
-        """S^k 1 / rho^k on the nodes, for k = 0, 1, ..."""
-        square, spectrum = self._chain.square, self._chain.spectrum
-        current = remainder(square, spectrum)
-        while True:
-            yield current
-            current = square.expect(current) / self.rho
-            # Rounding lets v back in, and v would never decay.
-            current -= spectrum.v * (spectrum.u @ current)
-
-    def _coupling_errors(self) -> Iterator[float]:
-        """d(0), d(1), ..., summed over the integers: |x| is not smooth."""
-        chain, rate = self._chain, self.extinction_rate
-        u = self.u.to_numpy()
-        kept = u > 1e-22 * rate
-        u, batches = u[kept], list(chain.rows(chain.sizes()[kept]))
-        # 1 - v obeys the same step as the later remainders, but for this term.
-        extra = np.concatenate([rows.extinction for rows in batches]) - rate
-        for k, current in enumerate(self._remainders()):
-            stepped = np.concatenate([rows.expect(current) for rows in batches])
-            if k == 0:
-                yield float(u @ np.abs(stepped + extra)) / (2 * self.rho)
-            yield float(u @ np.abs(stepped)) / (2 * self.rho)
 
     def coupling_error(self, k: Any) -> Any:
         """Return d(k), the error of following the Q-process but for the last k steps.
@@ -201,7 +174,7 @@ class QProcess:
         """
         lags = _checks.sizes("k", k, least=0)
         errors: list[float] = []
-        for error in self._coupling_errors():
+        for error in coupling_errors(self._chain):
             errors.append(error if error > 1e-305 else 0.0)
             if len(errors) > lags.max(initial=0) or not errors[-1]:
                 break
@@ -211,7 +184,7 @@ class QProcess:
     @cached_property
     def uncoupling_probability(self) -> float:
         """The chance that a long surviving path ever parts from the Q-process."""
-        return next(self._coupling_errors())
+        return next(coupling_errors(self._chain))
 
     def transition_matrix(self, sizes: Any = None) -> pd.DataFrame:
         """Return the Q-process's transition probabilities.
@@ -237,8 +210,8 @@ class QProcess:
                 f"A matrix on {len(states):,} sizes is too large; choose at most "
                 f"{MOST_STATES:,} with sizes=."
             )
-        covered = QProcess(chain.covering(states.max()))
-        v = covered._step_back(covered._chain.spectrum.v, states)
+        covered = chain.covering(states.max())
+        v = step_back(covered, covered.spectrum.v, states)
         lasting = v > 1e-300
         matrix = chain.block(states) * v
         matrix[lasting] /= self.rho * v[lasting, None]
@@ -249,9 +222,10 @@ class QProcess:
         index = pd.Index(states.astype(np.int64), name="size")
         return pd.DataFrame(matrix, index=index, columns=index.rename("next"))
 
-    def _plain_mean(self, sizes: Floats) -> Floats:
-        """m(z) of the chain before conditioning."""
-        return self._step_back(self._chain.nodes, sizes) * self.rho / sizes
+    def _bias(self, sizes: Floats) -> Floats:
+        """What conditioning adds to m(z)."""
+        plain = step_back(self._chain, self._chain.nodes, sizes) * self.rho / sizes
+        return self.mean(sizes) - plain
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw u, with the bias that survival puts on m(z).
@@ -261,6 +235,6 @@ class QProcess:
         >>> import bpinfer as bp
         >>> figure = bp.Process(bp.Ricker(r=1.2, K=30), "binary").q_process().plot()
         """
-        from bpinfer.graphics import plot_q_process
+        from bpinfer.graphics.qprocess import plot_q_process
 
-        return plot_q_process(self, ax)
+        return plot_q_process(self.u, self._bias, ax)

@@ -8,29 +8,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bpinfer.results.fit import Fit
+from bpinfer.estimation.fit import Fit
+from bpinfer.results.estimates import Estimates, fit_of
 
 
-def _label(result: Fit) -> str:
-    described = result.model._describe()
-    held = [f"{name}={value:g}" for name, value in result._estimate.fixed.items()]
-    return ", ".join([described["Mean"], described["Offspring"], *held])
+def _label(fit: Fit) -> str:
+    described = fit.estimator.description
+    held = [f"{name}={value:g}" for name, value in fit.estimate.fixed.items()]
+    return ", ".join([*described.values(), *held])
 
 
-def _transitions(result: Fit) -> np.ndarray:
-    steps = result.model.census._steps
+def _transitions(fit: Fit) -> np.ndarray:
+    steps = fit.panel.steps
     table = np.array([steps.size, steps.count, steps.span])
     return table[:, np.lexsort(table)]
 
 
-def _check_comparable(results: list[Fit]) -> None:
+def _check_comparable(results: list[Estimates]) -> None:
     if not results:
         raise ValueError("There are no fits to compare.")
     for position, each in enumerate(results):
-        if not isinstance(each, Fit):
+        if not isinstance(each, Estimates):
             raise TypeError(f"compare() takes the results of fit(), not {each!r}.")
-        each._require_likelihood("compare()")
-        if not np.array_equal(_transitions(each), _transitions(results[0])):
+        fit_of(each).require_likelihood("compare()")
+        if not np.array_equal(
+            _transitions(fit_of(each)), _transitions(fit_of(results[0]))
+        ):
             raise ValueError(
                 f"Fits 0 and {position} are of different data, so their likelihoods "
                 "cannot be compared."
@@ -74,7 +77,11 @@ def compare(results: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
         results.values() if isinstance(results, Mapping) else results
     )
     _check_comparable(fits)
-    labels = list(results) if isinstance(results, Mapping) else list(map(_label, fits))
+    labels = (
+        list(results)
+        if isinstance(results, Mapping)
+        else [_label(fit_of(x)) for x in fits]
+    )
     if len(set(labels)) < len(labels):
         labels = [f"{position}: {label}" for position, label in enumerate(labels)]
     table = pd.DataFrame(

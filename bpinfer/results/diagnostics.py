@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpinfer._checks import Floats, Seed
+from bpinfer._messages import Message, Remedy, message_of
+from bpinfer.estimation.fit import Fit
+from bpinfer.estimation.residuals import Residuals
 from bpinfer.exceptions import NumericalError
-from bpinfer.results.fit import Fit
-from bpinfer.results.residuals import Residuals
 
 _REJECTED = 0.01
 _UNEXPLAINED = 0.05  # after allowing for the number of counts
@@ -44,17 +45,17 @@ class TestResult:
         )
 
 
-def _spare(result: Fit, count: int) -> int:
-    return max(count - result.df_model, 1)
+def _spare(fit: Fit, count: int) -> int:
+    return max(count - fit.df_model, 1)
 
 
-def dispersion(result: Fit, residuals: Residuals, rng: Seed) -> TestResult:
+def dispersion(fit: Fit, residuals: Residuals, rng: Seed) -> TestResult:
     """Whether the counts vary more, or less, than the law allows."""
     from scipy.special import chdtr, chdtrc
 
     # Unlike Pearson's, these squares are chi-square however skewed the law.
     total = float(np.sum(residuals.quantile(rng) ** 2))
-    df = _spare(result, len(residuals.steps.size))
+    df = _spare(fit, len(residuals.steps.size))
     return TestResult(
         total / df,
         min(2 * float(min(chdtr(df, total), chdtrc(df, total))), 1.0),
@@ -86,37 +87,37 @@ def serial_correlation(residuals: Residuals, scores: Floats, lags: int) -> TestR
     return TestResult(total, float(chdtrc(df, total)), df, description)
 
 
-def _dispersion_note(result: Fit, residuals: Residuals) -> list[str]:
-    test = dispersion(result, residuals, rng=0)
+def _dispersion_note(fit: Fit, residuals: Residuals) -> list[str]:
+    test = dispersion(fit, residuals, rng=0)
     if test.pvalue >= _REJECTED or test.df < 3:
         return []
     ratio = float(np.sum(residuals.pearson**2)) / test.df
     more = test.statistic > 1
     chance = "p < 1e-10" if test.pvalue < 1e-10 else f"p = {test.pvalue:.1g}"
-    advice = (
-        'Use a law whose spread is estimated: offspring="birth-death", or '
-        'environment="gamma".'
+    advice: str = Message(
+        "Use a law whose spread is estimated: ",
+        Remedy("offspring", "birth-death"),
+        ", or ",
+        Remedy("environment", "gamma"),
+        ".",
     )
-    if result._names.isin(["turnover", "dispersion", "env_var"]).any():
+    if {"turnover", "dispersion", "env_var"} & {*fit.estimate.names}:
         advice = "Its spread was estimated, so the shape is at fault: try another law."
     return [
         f"Warning: the offspring law is rejected for {'over' if more else 'under'}"
         f"dispersion (Pearson variance ratio {ratio:.3g}, {chance}), so the standard "
-        f"errors and intervals are too {'narrow' if more else 'wide'}. {advice}"
+        f"errors and intervals are too {'narrow' if more else 'wide'}. " + advice
     ]
 
 
-def _outlier_note(result: Fit, residuals: Residuals) -> list[str]:
+def _outlier_note(fit: Fit, residuals: Residuals) -> list[str]:
     steps, (mean, _, below, at, above) = residuals.steps, residuals.placings
     chances = 2 * (np.minimum(below, above) + at)
     flagged = np.flatnonzero(chances * len(chances) < _UNEXPLAINED)
     if not len(flagged):
         return []
     worst = flagged[np.lexsort((-np.abs(residuals.pearson[flagged]), chances[flagged]))]
-    places = [
-        result.model.census._place(steps.population[i], steps.time[i])
-        for i in worst[:4]
-    ]
+    places = [fit.panel.place(steps.population[i], steps.time[i]) for i in worst[:4]]
     first, others = worst[0], ""
     if len(worst) > 1:
         more = f" and {len(worst) - 4} more" if len(worst) > 4 else ""
@@ -145,22 +146,21 @@ def _correlation_note(residuals: Residuals) -> list[str]:
     ]
 
 
-def notes(result: Fit) -> list[str]:
+def notes(fit: Fit) -> list[str]:
     """Warnings where the counts contradict the fitted process."""
-    if result._estimate.process is None:
+    if fit.estimate.process is None:
         return []
-    residuals, found = result._residuals, []
-    if result.nobs > _MOST_CHECKED:
-        residuals = Residuals(result.model, result._estimate, _MOST_CHECKED)
+    residuals, found = fit.last_residuals(_MOST_CHECKED), []
+    if fit.estimate.nobs > _MOST_CHECKED:
         found = [f"The fit was checked on the last {_MOST_CHECKED:,} transitions."]
     try:
         if not math.isfinite(float(np.sum(residuals.placings.mean))):
             return []
     except (NumericalError, MemoryError, ValueError) as error:
-        return [f"The fit could not be checked against the counts. {error}"]
+        return ["The fit could not be checked against the counts. " + message_of(error)]
     return [
-        *_dispersion_note(result, residuals),
-        *_outlier_note(result, residuals),
+        *_dispersion_note(fit, residuals),
+        *_outlier_note(fit, residuals),
         *_correlation_note(residuals),
         *found,
     ]

@@ -6,66 +6,81 @@ import math
 
 import pandas as pd
 
-from bpinfer.results.fit import Fit
+from bpinfer._messages import Message, Remedy
+from bpinfer.estimation.fit import GALTON_WATSON, PARAMETRIC, Fit
+from bpinfer.results import diagnostics
 
 _Q_CONSISTENT = (
     "This estimator is Q-consistent: on a population that was studied because it is "
     "alive, it converges to the growth of the lucky survivors (the Q-process), which "
     "is too high at small sizes. That matters little if extinction was never close, "
     "or if the population was chosen before its fate was known. Otherwise a "
-    "C-consistent estimator, which converges to the true value, serves better: {}."
+    "C-consistent estimator, which converges to the true value, serves better: "
 )
-_C_CONSISTENT = (
+_C_CONSISTENT = Message(
     "This estimator is C-consistent: it allows for the population having survived, "
     "and converges to the true value on a long series that was chosen for being alive. "
     "That costs precision. For a large population seen briefly, or one chosen before "
-    'its fate was known, the Q-consistent method="mle" serves better.'
+    "its fate was known, the Q-consistent ",
+    Remedy("method", "mle"),
+    " serves better.",
 )
 _SAFE = 0.95
+_CONDITIONAL = Remedy("method", "conditional")
+CORRECTED_FIT = Remedy("method", "conditional", 'fit(method="conditional")')
 
 
-def consistency(result: Fit) -> str:
+def consistency(fit: Fit) -> str:
     """What the estimator converges to, and when the other kind would serve better."""
-    if result._estimate.conditional:
+    if fit.estimate.conditional:
         return _C_CONSISTENT
-    if result._is_likelihood:
-        return _Q_CONSISTENT.format('method="conditional"')
-    if "m" in result._names:
-        return _Q_CONSISTENT.format(
-            'method="moments" of GaltonWatson, or with a law method="conditional"'
+    better = Message(PARAMETRIC, " with ", _CONDITIONAL)
+    if fit.is_likelihood:
+        better = Message(_CONDITIONAL)
+    elif "m" in fit.estimate.names:
+        better = Message(
+            Remedy("method", "moments"),
+            " of ",
+            GALTON_WATSON,
+            ", or with a law ",
+            _CONDITIONAL,
         )
-    return _Q_CONSISTENT.format('ParametricPSDBP with method="conditional"')
+    return Message(_Q_CONSISTENT, better, ".")
 
 
-def survival(result: Fit, chance: float | None) -> list[str]:
+def survival(fit: Fit) -> list[str]:
     """Point from a plain fit to the conditional one where survival was in doubt."""
-    all_alive = not any(each.extinct for each in result.model.census._populations)
+    chance = fit.survival_if_known
     if (
         chance is None
         or chance >= _SAFE
-        or result._estimate.conditional
-        or not all_alive
+        or fit.estimate.conditional
+        or not fit.panel.all_alive
     ):
         return []
     return [
-        f"The fitted chance of having survived the study is only {chance:.1%}. If the "
-        "population was studied because it is alive, this fit flatters it: use "
-        'fit(method="conditional").'
+        Message(
+            f"The fitted chance of having survived the study is only {chance:.1%}. If "
+            "the population was studied because it is alive, this fit flatters it: "
+            "use ",
+            CORRECTED_FIT,
+            ".",
+        )
     ]
 
 
-def criteria(result: Fit) -> list[str]:
+def criteria(fit: Fit) -> list[str]:
     """Explain an infinite AICc."""
-    if result._is_likelihood and result.aicc == math.inf:
+    if fit.is_likelihood and fit.criteria["aicc"] == math.inf:
         return ["AICc is infinite: there are too few transitions for its correction."]
     return []
 
 
-def limits(result: Fit, intervals: pd.DataFrame) -> list[str]:
+def limits(fit: Fit, intervals: pd.DataFrame) -> list[str]:
     """Explain each profile or bootstrap limit that is not an ordinary number."""
     notes = []
     for name, (low, high) in intervals.iterrows():
-        if name in result._estimate.fixed:
+        if name in fit.estimate.fixed:
             continue
         if math.isnan(low):
             notes.append(
@@ -79,3 +94,14 @@ def limits(result: Fit, intervals: pd.DataFrame) -> list[str]:
                 f"cannot bound {name} {'at all' if sides[1:] else 'on that side'}."
             )
     return notes
+
+
+def of_fit(fit: Fit) -> list[str]:
+    """The notes that are particular to a fit, and need no profile."""
+    return [
+        *survival(fit),
+        *fit.estimate.notes,
+        *fit.panel.notes,
+        *criteria(fit),
+        *diagnostics.notes(fit),
+    ]

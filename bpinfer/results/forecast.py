@@ -12,10 +12,11 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer._parallel import mapped
+from bpinfer.components.curves.base import is_flat
+from bpinfer.components.reproduction import Reproduction
 from bpinfer.exceptions import NumericalError
-from bpinfer.process import projection
-from bpinfer.process.grid import refined
-from bpinfer.process.process import Process
+from bpinfer.numerics import projection
+from bpinfer.numerics.grid import refined
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ class Origin:
     index: pd.Index
 
 
-def _risk(process: Process, origin: Origin, floor: float, checked: bool) -> Floats:
+def _risk(process: Reproduction, origin: Origin, floor: float, checked: bool) -> Floats:
     def compute(level: int) -> tuple[Floats, None]:
         return projection.risk(
             process, origin.size, len(origin.index), floor, level
@@ -47,7 +48,7 @@ def _risk(process: Process, origin: Origin, floor: float, checked: bool) -> Floa
 
 
 def risk_table(
-    processes: list[Process], origin: Origin, floor: float, alpha: float
+    processes: list[Reproduction], origin: Origin, floor: float, alpha: float
 ) -> pd.DataFrame:
     """The mean risk over some processes, and the range that holds most of them."""
     alone = len(processes) == 1
@@ -100,7 +101,7 @@ class Forecast:
     1995     149    127    173
     """
 
-    def __init__(self, processes: list[Process], origin: Origin) -> None:
+    def __init__(self, processes: list[Reproduction], origin: Origin) -> None:
         self.history, self._origin, self._count = origin.history, origin, len(processes)
         self._outlooks: list[projection.Outlook] = []
         self._paths: list[Floats] = []
@@ -111,7 +112,7 @@ class Forecast:
         self.notes = self._notes()
         self._paths.clear()
 
-    def _add(self, process: Process) -> tuple[Floats, Floats]:
+    def _add(self, process: Reproduction) -> tuple[Floats, Floats]:
         """Take in one process; return its mean and its chance of extinction."""
         size, steps, alone = (
             self._origin.size,
@@ -135,7 +136,7 @@ class Forecast:
         else:
             self._outlooks.append(outlook)
             mean, extinct = outlook.mean, outlook.extinct
-        if process.mean._is_flat:
+        if is_flat(process.mean):
             exponents = np.arange(1, steps + 1) * np.log(max(process.mean(1), 1e-300))
             mean = size * np.exp(np.minimum(exponents, 600))
         return mean, extinct
@@ -203,6 +204,6 @@ class Forecast:
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the counts so far, and a fan of what may follow."""
-        from bpinfer.graphics import plot_forecast
+        from bpinfer.graphics.forecast import plot_forecast
 
-        return plot_forecast(self, ax)
+        return plot_forecast(self.history, self._origin.size, self.summary_frame, ax)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,33 +12,31 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import Seed
 from bpinfer._parallel import workers
+from bpinfer.estimation.bootstrap import inverted, require_enough
+from bpinfer.estimation.profile import Profile
 from bpinfer.results import diagnostics, wald
-from bpinfer.results.bootstrap import inverted, lr_test, require_enough
-from bpinfer.results.estimate import Estimate
-from bpinfer.results.fit import Fit
-from bpinfer.results.profile import Profile
-from bpinfer.results.protocols import Model
-
-if TYPE_CHECKING:
-    pass
+from bpinfer.results.estimates import Estimates
+from bpinfer.results.ratio_test import lr_test
 
 
-class Inference(Fit):
+class Inference(Estimates):
     """How sure the estimates are, and whether the model fits."""
 
-    def __init__(self, model: Model, estimate: Estimate) -> None:
-        super().__init__(model, estimate)
-        self._profiles: dict[tuple[str, float], tuple[float, float]] = {}
+    @cached_property
+    def _profiles(self) -> dict[tuple[str, float], tuple[float, float]]:
+        return {}
 
     def _interval_method(self, method: str | None) -> str:
         _checks.choice("method", method, (None, "wald", "profile", "bootstrap"))
         if method == "profile":
-            self._require_likelihood("A profile interval")
-        return method or ("profile" if self._is_likelihood else "wald")
+            self._fit.require_likelihood("A profile interval")
+        return method or ("profile" if self._fit.is_likelihood else "wald")
 
     def _profile_interval(self, name: str, alpha: float) -> tuple[float, float]:
         if (name, alpha) not in self._profiles:
-            self._profiles[name, alpha] = Profile(self, name).interval(alpha)
+            self._profiles[name, alpha] = Profile(self._fit.likelihood, name).interval(
+                alpha
+            )
         return self._profiles[name, alpha]
 
     def conf_int(
@@ -82,10 +81,10 @@ class Inference(Fit):
             workers(n_jobs),
         )
         if method == "bootstrap":
-            require_enough(count, alpha if self._is_likelihood else alpha / 2)
+            require_enough(count, alpha if self._fit.is_likelihood else alpha / 2)
         generator = np.random.default_rng(rng)
-        if not self._is_likelihood:
-            limits = self.model._bootstrap_limits(
+        if not self._fit.is_likelihood:
+            limits = self._fit.estimator.bootstrap_limits(
                 estimate, alpha, count, generator, jobs
             )
             return pd.DataFrame(limits[positions], index=self._names[positions])
@@ -96,7 +95,9 @@ class Inference(Fit):
                 return math.nan, math.nan
             if method == "profile":
                 return self._profile_interval(name, alpha)
-            return inverted(Profile(self, name), alpha, count, seed, jobs)
+            return inverted(
+                Profile(self._fit.likelihood, name), alpha, count, seed, jobs
+            )
 
         names = self._names[positions]
         return pd.DataFrame([interval(name) for name in names], names, [0, 1])
@@ -111,11 +112,11 @@ class Inference(Fit):
         >>> result.profile("K", [100, 200])["statistic"].round(1).tolist()
         [6.0, 0.1]
         """
-        self._require_likelihood("A profile")
+        self._fit.require_likelihood("A profile")
         for value in [1.0] if values is None else np.ravel(values).tolist():
-            self._surface.held({name: value})
+            self._fit.likelihood.held({name: value})
         chosen = None if values is None else np.array(values, dtype=float).ravel()
-        return Profile(self, name).table(chosen)
+        return Profile(self._fit.likelihood, name).table(chosen)
 
     def lr_test(
         self, hypothesis: Any, bootstrap: int = 0, rng: Seed = None, n_jobs: int = 1
@@ -144,9 +145,9 @@ class Inference(Fit):
         >>> round(result.lr_test({"K": float("inf")}).pvalue, 2)
         0.3
         """
-        self._require_likelihood("A likelihood ratio test")
+        self._fit.require_likelihood("A likelihood ratio test")
         count, jobs = _checks.whole("bootstrap", bootstrap), workers(n_jobs)
-        return lr_test(self, hypothesis, count, rng, jobs)
+        return lr_test(self._fit.likelihood, hypothesis, count, rng, jobs)
 
     def test_dispersion(self, rng: Seed = 0) -> diagnostics.TestResult:
         """Test whether the counts vary as much as the law says.
@@ -162,7 +163,7 @@ class Inference(Fit):
         True
         """
         _ = self.process
-        return diagnostics.dispersion(self, self._residuals, rng)
+        return diagnostics.dispersion(self._fit, self._fit.residuals, rng)
 
     def test_serial_correlation(
         self, lags: int = 1, rng: Seed = 0
@@ -178,7 +179,7 @@ class Inference(Fit):
         >>> round(result.test_serial_correlation().pvalue, 1)
         0.1
         """
-        residuals, has_law = self._residuals, self._estimate.process is not None
+        residuals, has_law = self._fit.residuals, self._estimate.process is not None
         scores = residuals.quantile(rng) if has_law else residuals.pearson
         lags = _checks.whole("lags", lags, 1, max(self.nobs, 1))
         return diagnostics.serial_correlation(residuals, scores, lags)

@@ -5,46 +5,44 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
-from bpinfer._checks import Floats
-from bpinfer.process.process import Process
-from bpinfer.results import uncertainty
-from bpinfer.results.fit import Fit
+from bpinfer.components.reproduction import Reproduction
+from bpinfer.estimation import uncertainty
+from bpinfer.estimation.parameters import Point
+from bpinfer.results.estimates import Estimates
 from bpinfer.results.forecast import Forecast, Origin, risk_table
-
-if TYPE_CHECKING:
-    pass
-
 
 _LONGEST_FORECAST = 100_000
 
 
-class Prediction(Fit):
+class Prediction(Estimates):
     """What the fitted process does next."""
 
     @cached_property
-    def _plausible(self) -> list[Process]:
-        return uncertainty.plausible_processes(self)
+    def _plausible(self) -> list[Point]:
+        return uncertainty.plausible_points(self._fit)
 
-    def _processes(self, uncertain: bool) -> list[Process]:
-        return self._plausible if uncertain else [self.process]
+    def _processes(self, uncertain: bool) -> list[Reproduction]:
+        return (
+            [x.process for x in self._plausible] if uncertain else [self._fit.process]
+        )
 
     def _origin(
         self, name: str, steps: Any, population: Hashable, initial: Any
     ) -> Origin:
-        census = self.model.census
-        chosen = census._population(population)
+        panel = self._fit.panel
+        chosen = panel.population(population)
         coming = np.arange(1, _checks.whole(name, steps, 1, _LONGEST_FORECAST) + 1)
         size = int(chosen.counts[-1]) if initial is None else initial
         return Origin(
-            census._series(chosen),
+            panel.series(chosen),
             float(_checks.whole("initial", size, 0, _checks.LARGEST_COUNT)),
-            census._timeline.labels(chosen.time(-1) + coming),
+            panel.timeline.labels(chosen.time(-1) + coming),
         )
 
     def get_forecast(
@@ -128,7 +126,3 @@ class Prediction(Fit):
         floor = math.floor(_checks.real("threshold", threshold))
         alpha = _checks.tail_area(alpha)
         return risk_table(self._processes(parameter_uncertainty), origin, floor, alpha)
-
-    def _growth_curve(self, sizes: Floats, alpha: float) -> pd.DataFrame:
-        draws = self._plausible if self._is_likelihood else None
-        return uncertainty.growth_curve(self, draws, sizes, alpha)

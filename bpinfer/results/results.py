@@ -11,12 +11,10 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._checks import Seed
-from bpinfer.exceptions import NumericalError
-from bpinfer.results import diagnostics, explanations, storage
-from bpinfer.results.estimate import Estimate
+from bpinfer.estimation.uncertainty import growth_curve
+from bpinfer.results import explanations, storage
 from bpinfer.results.inference import Inference
 from bpinfer.results.prediction import Prediction
-from bpinfer.results.protocols import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,36 +26,22 @@ class Results(Inference, Prediction):
     """Estimates, with their intervals, tests, forecasts and pictures."""
 
     @cached_property
-    def _survival_shown(self) -> float | None:
-        try:
-            return None if self._estimate.process is None else self.survival_probability
-        except (NumericalError, MemoryError, ValueError):
-            return None
-
-    @cached_property
     def _fit_notes(self) -> list[str]:
-        """The notes that are particular to this fit, and need no profile."""
-        return [
-            *explanations.survival(self, self._survival_shown),
-            *self._estimate.notes,
-            *self.model.census.notes,
-            *explanations.criteria(self),
-            *diagnostics.notes(self),
-        ]
+        return explanations.of_fit(self._fit)
 
     def _notes(self, intervals: pd.DataFrame | None) -> list[str]:
-        limits = [] if intervals is None else explanations.limits(self, intervals)
-        return [explanations.consistency(self), *self._fit_notes, *limits]
+        limits = [] if intervals is None else explanations.limits(self._fit, intervals)
+        return [explanations.consistency(self._fit), *self._fit_notes, *limits]
 
     @property
     def notes(self) -> list[str]:
         """The sentences under the summary's table."""
-        return self._notes(self.conf_int() if self._is_likelihood else None)
+        return self._notes(self.conf_int() if self._fit.is_likelihood else None)
 
     @property
     def by_size(self) -> pd.DataFrame:
         """For `PSDBP` and `FamilyTree`: visits and estimates, with a row a size."""
-        table = self.model._by_size(self._estimate)
+        table = self._fit.by_size
         if table is None:
             raise AttributeError(
                 "by_size belongs to fits with an estimate at each size."
@@ -81,7 +65,7 @@ class Results(Inference, Prediction):
             "coef": self.params, "std err": self.bse, letter: self.tvalues,
             f"P>|{letter}|": self.pvalues, "lower": limits[0], "upper": limits[1],
         }, index=limits.index)  # fmt: skip
-        if (table := self.model._by_size(self._estimate)) is not None:
+        if (table := self._fit.by_size) is not None:
             visits = np.repeat(
                 table["visits"].to_numpy(), len(self._names) // len(table)
             )
@@ -103,10 +87,11 @@ class Results(Inference, Prediction):
 
         method = self._interval_method(method)
         frame = self.summary_frame(alpha, method, **options)
-        searched = self._is_likelihood and method != "wald"
+        searched = self._fit.is_likelihood and method != "wald"
         notes = self._notes(frame[["lower", "upper"]] if searched else None)
         label = "Wald" if method == "wald" else method
-        return summary(self, frame, alpha, label, self._survival_shown, notes)
+        title = f"{type(self.model).__name__} Results"
+        return summary(self._fit, frame, alpha, label, title, notes)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the counts, the model and the estimates as JSON, for `load`.
@@ -120,7 +105,7 @@ class Results(Inference, Prediction):
         ...     bp.load(f"{folder}/fit.json")
         <MLEResults: m=2>
         """
-        storage.write(self.model, self._estimate, path)
+        storage.write(self._specification(), self._fit, path)
 
     def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
         """Draw the fitted m(z), with its uncertainty, over the observed ratios.
@@ -131,9 +116,18 @@ class Results(Inference, Prediction):
         >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
         >>> figure = result.plot()
         """
-        from bpinfer.graphics import plot_fit
+        from bpinfer.graphics import fit as drawn
 
-        return plot_fit(self, ax, _checks.tail_area(alpha))
+        fit, alpha = self._fit, _checks.tail_area(alpha)
+        if (table := fit.by_size) is not None:
+            # Each size has a block of parameters, with m first.
+            limits = self.conf_int(alpha).to_numpy()[:: len(self._names) // len(table)]
+            return drawn.plot_by_size(table["m"], limits, fit.panel.name, alpha, ax)
+        steps, capacity = fit.residuals.steps, self.params.get("K", np.nan)
+        draws = self._plausible if fit.is_likelihood else None
+        curve = growth_curve(fit, draws, drawn.sizes_shown(steps, capacity), alpha)
+        label = "Survival-corrected m(z)" if fit.estimate.conditional else "Fitted m(z)"
+        return drawn.plot_curve(fit.panel, steps, curve, capacity, label, alpha, ax)
 
     def plot_diagnostics(self, fig: Figure | None = None, *, rng: Seed = 0) -> Figure:
         """Draw the residuals over time and size, their quantiles and correlations.
@@ -144,9 +138,17 @@ class Results(Inference, Prediction):
         >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
         >>> figure = result.plot_diagnostics()
         """
-        from bpinfer.graphics import plot_diagnostics
+        from bpinfer.graphics.diagnostics import MOST_RESIDUALS, plot_diagnostics
 
-        return plot_diagnostics(self, fig, rng)
+        residuals = self._fit.last_residuals(MOST_RESIDUALS)
+        if self._estimate.process is None:
+            scores, label = residuals.pearson, "Pearson residual"
+        else:
+            scores, label = residuals.quantile(rng), "Quantile residual"
+        is_cut = residuals is not self._fit.residuals
+        return plot_diagnostics(
+            residuals.panel, residuals.steps, scores, label, is_cut, fig
+        )
 
     def plot_profile(
         self, name: str, ax: Axes | None = None, *, alpha: float = 0.05
@@ -159,9 +161,15 @@ class Results(Inference, Prediction):
         >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
         >>> figure = result.plot_profile("r")
         """
-        from bpinfer.graphics import plot_profile
+        from bpinfer.graphics.profile import beyond, plot_profile
 
-        return plot_profile(self, name, ax, _checks.tail_area(alpha))
+        alpha, curve = _checks.tail_area(alpha), self.profile(name)["statistic"]
+        low, high = self.conf_int(alpha, "profile", cols=[name]).iloc[0]
+        if len(values := beyond(curve, low, high)):
+            curve = pd.concat([curve, self.profile(name, values)["statistic"]])
+        return plot_profile(
+            curve, self.params[name], (low, high), self._fit.panel.name, alpha, ax
+        )
 
     def plot_forecast(
         self, steps: int, ax: Axes | None = None, **options: Any
@@ -187,7 +195,7 @@ class Results(Inference, Prediction):
         >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
         >>> figure = result.plot_extinction_risk(10, threshold=100)
         """
-        from bpinfer.graphics import plot_risk
+        from bpinfer.graphics.risk import plot_risk
 
         risk = self.extinction_risk(horizon, threshold, **options)
         return plot_risk(risk, threshold, options.get("alpha", 0.05), ax)
@@ -218,8 +226,3 @@ class CConsistentResults(Results):
     >>> bp.GaltonWatson(counts, "geometric").fit("size-biased")
     <CConsistentResults: m=0.79672>
     """
-
-
-def result_of(model: Model, estimate: Estimate) -> MLEResults | CConsistentResults:
-    """Wrap an estimate in the class for its kind."""
-    return (CConsistentResults if estimate.conditional else MLEResults)(model, estimate)

@@ -17,19 +17,27 @@ import numpy as np
 import pandas as pd
 
 from bpinfer import __version__
-from bpinfer.data.census import Census
+from bpinfer.components import laws
+from bpinfer.components.curves import CURVES
+from bpinfer.components.curves.base import (
+    Constant,
+    MeanCurve,
+    formula_of,
+    from_coefficients,
+)
+from bpinfer.components.curves.own import OwnCurve
+from bpinfer.components.reproduction import Reproduction
+from bpinfer.data.census import Census, census_of
+from bpinfer.data.panel import Panel
 from bpinfer.data.population import Population
 from bpinfer.data.timeline import Timeline
+from bpinfer.estimation.estimate import Estimate
+from bpinfer.estimation.fit import Fit
 from bpinfer.exceptions import DataError
-from bpinfer.process import laws
-from bpinfer.process.curves import BevertonHolt, Constant, MeanCurve, OwnCurve, Ricker
-from bpinfer.process.process import Process
-from bpinfer.results.estimate import Estimate
-from bpinfer.results.protocols import Model
+from bpinfer.process.process import Process, reproduction_of
 
 FORMAT_VERSION = 1
 
-_CURVES = {each.__name__: each for each in (Ricker, BevertonHolt)}
 _LAWS = {each.__name__: each for each in (*laws.LAWS.values(), laws.Binomial)}
 _ARRAYS = ("values", "blocks", "null", "dof")
 _NOT_FINITE = ("nan", "inf", "-inf")
@@ -72,14 +80,14 @@ def _name(record: Any) -> Hashable:
     return tuple(map(_name, record)) if isinstance(record, list) else record
 
 
-def _census_record(census: Census) -> dict[str, Any]:
+def _census_record(panel: Panel) -> dict[str, Any]:
     return {
-        "timeline": asdict(census._timeline),
-        "several": census._several,
-        "notes": census.notes,
+        "timeline": asdict(panel.timeline),
+        "several": panel.several,
+        "notes": panel.notes,
         "populations": [
             {"name": _name_record(each.name), "when": each.when, "counts": each.counts}
-            for each in census._populations
+            for each in panel.populations
         ],
     }
 
@@ -97,7 +105,7 @@ def census_from(record: dict[str, Any]) -> Census:
         for each in record["populations"]
     ]
     timeline = Timeline(**record["timeline"])
-    return Census._assemble(populations, timeline, record["several"], record["notes"])
+    return census_of(Panel(populations, timeline, record["several"], record["notes"]))
 
 
 def law_record(law: Any) -> Any:
@@ -116,26 +124,29 @@ def law_from(record: Any) -> Any:
     return _LAWS[record["law"]](**{k: v for k, v in record.items() if k != "law"})
 
 
-def _process_record(process: Process) -> dict[str, Any]:
+def _process_record(process: Reproduction) -> dict[str, Any]:
     curve = process.mean
     return {
         "curve": type(curve).__name__,
         "params": curve.params,
-        "coefficients": curve._coefficients,
+        "coefficients": formula_of(curve).coefficients,
         "offspring": law_record(process.offspring),
         "env_var": process.env_var,
     }
 
 
-def _process(record: dict[str, Any], function: Any) -> Process:
+def _process(record: dict[str, Any], function: Any) -> Reproduction:
     curve: MeanCurve
     if record["curve"] == "OwnCurve":
         curve = OwnCurve(function, record["params"])
     elif record["curve"] == "Constant":
         curve = Constant(**record["params"])
     else:
-        curve = _CURVES[record["curve"]]._from_coefficients(*record["coefficients"])
-    return Process(curve, law_from(record["offspring"]), record["env_var"])
+        family = {each.__name__: each for each in CURVES.values()}[record["curve"]]
+        curve = from_coefficients(family, record["coefficients"])
+    return reproduction_of(
+        Process(curve, law_from(record["offspring"]), record["env_var"])
+    )
 
 
 def estimate_from(record: dict[str, Any], function: Any) -> Estimate:
@@ -154,16 +165,17 @@ def _checksum(document: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def write(model: Model, estimate: Estimate, path: str | PathLike[str]) -> None:
+def write(specification: dict[str, Any], fit: Fit, path: str | PathLike[str]) -> None:
     """Write a fit, so that the path holds either all of it or what it held before."""
+    estimate = fit.estimate
     record = {each.name: getattr(estimate, each.name) for each in fields(estimate)}
     record["process"] = estimate.process and _process_record(estimate.process)
     document = _plain({
         "format": "bpinfer",
         "format_version": FORMAT_VERSION,
         "bpinfer_version": __version__,
-        "model": model._specification(),
-        "census": _census_record(model.census),
+        "model": specification,
+        "census": _census_record(fit.panel),
         "estimate": record,
     })  # fmt: skip
     text = json.dumps({**document, "sha256": _checksum(document)}, allow_nan=False)

@@ -14,8 +14,9 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from bpinfer._messages import Message, Remedy
 from bpinfer._text import spreadsheet_text
-from bpinfer.results.fit import Fit
+from bpinfer.estimation.fit import Fit
 
 WIDTH = 78
 _MOST_ROWS = 120
@@ -126,27 +127,28 @@ def _inert(cell: str) -> str:
     return cell
 
 
-def _head(result: Fit, interval: str, survival: float | None) -> list[list[str]]:
-    census, kind = result.model.census, "C" if result._estimate.conditional else "Q"
+def _head(fit: Fit, interval: str) -> list[list[str]]:
+    survival = fit.survival_if_known
+    panel, kind = fit.panel, "C" if fit.estimate.conditional else "Q"
     left = {
-        "Counts": census._name,
-        "Sample": census._sample,
-        **result.model._describe(),
-        "Method": result._estimate.title,
+        "Counts": panel.name,
+        "Sample": panel.sample,
+        **fit.estimator.description,
+        "Method": fit.estimate.title,
         "Estimator": f"{kind}-consistent",
     }
-    right = {"No. transitions": str(result.nobs)}
-    if result._is_likelihood:
+    right = {"No. transitions": str(fit.estimate.nobs)}
+    if fit.is_likelihood:
         for label, name in [
             ("Log-likelihood", "llf"),
             ("AIC", "aic"),
             ("AICc", "aicc"),
             ("BIC", "bic"),
         ]:
-            right[label] = f"{getattr(result, name):.3f}"
-        right["Converged"] = str(result.mle_retvals["converged"])
+            right[label] = f"{fit.criteria[name]:.3f}"
+        right["Converged"] = str(fit.estimate.converged)
     else:
-        right["Covariance"] = result._estimate.cov_type
+        right["Covariance"] = fit.estimate.cov_type
     if survival is not None:
         right["P(survived)"] = (
             f"{survival:.3f}" if survival > 1e-3 else f"{survival:.1e}"
@@ -175,23 +177,24 @@ def _body(frame: pd.DataFrame, alpha: float) -> list[list[str]]:
 
 
 def summary(
-    result: Fit,
+    fit: Fit,
     frame: pd.DataFrame,
     alpha: float,
     interval: str,
-    survival: float | None,
+    title: str,
     notes: list[str],
 ) -> FitSummary:
     """Lay out a result's summary frame and notes."""
     if len(frame) > _MOST_ROWS:
         notes = [
             *notes,
-            f"Only the {_MOST_ROWS} best-visited of {len(frame):,} rows are shown; "
-            "summary_frame() has them all.",
+            Message(
+                f"Only the {_MOST_ROWS} best-visited of {len(frame):,} rows are "
+                "shown; ",
+                Remedy("format", "csv", "summary_frame()"),
+                " has them all.",
+            ),
         ]
         visits = frame.get("visits", pd.Series(0, frame.index))
         frame = frame[frame.index.isin(visits.nlargest(_MOST_ROWS).index)]
-    title = f"{type(result.model).__name__} Results"
-    return FitSummary(
-        title, _head(result, interval, survival), _body(frame, alpha), notes
-    )
+    return FitSummary(title, _head(fit, interval), _body(frame, alpha), notes)

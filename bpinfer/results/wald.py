@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bpinfer._checks import Floats
-from bpinfer.results.estimate import Estimate
+from bpinfer.estimation.estimate import Estimate
 
 _LARGEST_DENSE = 2000
 

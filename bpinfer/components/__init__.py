@@ -1,0 +1,1 @@
+"""The parts of a model: curves and laws, each whole in one place."""

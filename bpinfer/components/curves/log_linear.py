@@ -1,0 +1,124 @@
+"""Curves whose log falls in proportion to some function of the size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import ClassVar, Self
+
+from bpinfer.components.curves.base import growth_bounds, safe_log
+from bpinfer.components.curves.crowded import (
+    STEEPEST,
+    CrowdedCurve,
+    Pair,
+    Placement,
+    Shape,
+)
+from bpinfer.components.ratios import Sizes
+
+
+class LogLinearCurve(CrowdedCurve):
+    """log m(z) = log r - c pressure(z) + offset(z).
+
+    A subclass gives `_pressure` and its inverse, and a kernel case if it is to be fast.
+    """
+
+    _other_shapes: ClassVar[tuple[float, ...]] = ()  # coordinates to search from
+
+    @classmethod
+    def _size_at(cls, pressure: float, *shape: float) -> float:
+        """The inverse of `_pressure`."""
+        return pressure
+
+    @classmethod
+    def _offset(cls, size: float, *shape: float) -> float:
+        return 0.0
+
+    def _mean(self, size: float) -> float:
+        log_r, crowding, *shape = self._coefficients
+        exponent = log_r - crowding * self._pressure(size, *shape)
+        return math.exp(min(exponent + self._offset(size, *shape), 230))
+
+    @classmethod
+    def _through(cls, r: float, K: float, shape: Shape) -> Pair:
+        return math.log(r), math.log(r) / cls._pressure(K, *shape)
+
+    @classmethod
+    def _crowded(cls, r: float, crowding: float) -> Pair:
+        return math.log(r), crowding
+
+    def _growth(self) -> float:
+        log_r = self._coefficients[0]
+        return math.exp(log_r) if log_r < 709 else math.inf
+
+    def _capacity(self) -> float:
+        log_r, crowding, *shape = self._coefficients
+        try:
+            return self._size_at(log_r / crowding, *shape)
+        except OverflowError:
+            return math.inf
+
+    @classmethod
+    @lru_cache(maxsize=64)
+    def _near(cls, size: float, *shape: float) -> tuple[float, float, float]:
+        """At a size: the pressure, its slope in the log of the size, and the offset."""
+        above, below = (cls._pressure(size * x, *shape) for x in (1.0001, 0.9999))
+        slope = (above - below) / 2e-4
+        return cls._pressure(size, *shape), slope, cls._offset(size, *shape)
+
+    @classmethod
+    def _placed(cls, growth: float, fall: float, size: float, shape: Shape) -> Pair:
+        pressure, slope, offset = cls._near(size, *shape)
+        return growth + fall / slope * pressure - offset, fall / slope
+
+    def _place(self, size: float) -> Pair:
+        """The inverse of `_placed`."""
+        log_r, crowding, *shape = self._coefficients
+        pressure, slope, offset = self._near(size, *shape)
+        return log_r - crowding * pressure + offset, crowding * slope
+
+    @classmethod
+    def _shaped(cls, mean: float, steepness: float, sizes: Sizes) -> Self:
+        pair = cls._placed(math.log(mean), steepness, sizes.typical, cls._usual_shape)
+        return cls._from_coefficients(*pair, *cls._usual_shape)
+
+    def _variants(self, sizes: Sizes) -> Iterator[Self]:
+        growth, fall = self._place(sizes.typical)
+        for at in self._other_shapes:
+            shape = [self._shape_axis(sizes).value(at)]
+            # A curve that bends sharply must not make the largest count impossible.
+            reach = self._pressure(sizes.large, *shape)
+            most = 2 * self._near(sizes.typical, *shape)[1] / reach if at > 0 else fall
+            pair = self._placed(growth, min(fall, most), sizes.typical, shape)
+            yield self._from_coefficients(*pair, *shape)
+
+    @classmethod
+    def _free(cls, sizes: Sizes) -> Placement:
+        return Placement(
+            [growth_bounds(math.inf), (0, STEEPEST)],
+            lambda x, shape: cls._placed(x[0], x[1], sizes.typical, shape),
+            lambda near: list(cls._place(near, sizes.typical)),  # type: ignore[arg-type]
+        )
+
+    @classmethod
+    def _at(cls, K: float, sizes: Sizes, cap: float) -> Placement:
+        if cap < math.inf:
+            return Placement(
+                [(0, math.log(cap))],
+                lambda x, shape: (x[0], x[0] / cls._pressure(K, *shape)),
+                lambda near: [safe_log(near.r)],
+            )
+
+        def coefficients(x: Sequence[float], shape: Shape) -> Pair:
+            # x is the size of the log mean at the typical size, plus its steepness.
+            pressure, slope, _ = cls._near(sizes.typical, *shape)
+            at_capacity = cls._pressure(K, *shape)
+            crowding = x[0] / (abs(at_capacity - pressure) + slope)
+            return crowding * at_capacity, crowding
+
+        def locate(near: CrowdedCurve) -> list[float]:
+            growth, fall = cls._place(near, sizes.typical)  # type: ignore[arg-type]
+            return [max(growth if K > sizes.typical else -growth, 0) + fall]
+
+        return Placement([(0, STEEPEST)], coefficients, locate)

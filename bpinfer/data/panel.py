@@ -1,0 +1,154 @@
+"""Checked counts, as the rest of the package takes them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bpinfer._checks import Floats
+from bpinfer._messages import Message, Remedy
+from bpinfer.data.population import Population
+from bpinfer.data.timeline import Timeline, Times
+from bpinfer.exceptions import DataError
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Every move from one count to the next, over all populations."""
+
+    population: Times  # its position among the populations
+    time: Times  # of the later count
+    span: Times
+    remaining: Times  # until the population's last count
+    size: Floats
+    count: Floats
+
+    def __getitem__(self, chosen: Any) -> Steps:
+        return Steps(*(column[chosen] for column in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The populations of a census, on one timeline."""
+
+    populations: list[Population]
+    timeline: Timeline
+    several: bool  # whether they came as a table, even of one column
+    notes: list[str]
+
+    @property
+    def nobs(self) -> int:
+        """The number of transitions, counting each gap as one."""
+        return sum(len(each.counts) - 1 for each in self.populations)
+
+    @property
+    def all_alive(self) -> bool:
+        """Whether no population is known to have died out."""
+        return not any(each.extinct for each in self.populations)
+
+    def observing(self, paths: Sequence[Times]) -> Panel:
+        """This census as it would have seen other paths, one for each population."""
+        populations = []
+        for each, path in zip(self.populations, paths, strict=True):
+            times = each.times
+            counts = path[times - times[0]]
+            end = np.count_nonzero(counts) + 1
+            when = each.when if each.gapped_times is None else times[:end]
+            populations.append(Population(each.name, counts[:end], when))
+        return Panel(populations, self.timeline, self.several, [])
+
+    def series(self, population: Population) -> pd.Series:
+        """One population's counts, labelled by time."""
+        index = self.timeline.labels(population.times)
+        return pd.Series(
+            population.counts.astype(np.int64), index, name=population.name
+        )
+
+    @property
+    def name(self) -> str:
+        """What to call the counts."""
+        if len(self.populations) > 1:
+            return f"{len(self.populations)} populations"
+        name = self.populations[0].name
+        return "count" if name is None else str(name)
+
+    @property
+    def sample(self) -> str:
+        """The first and the last time."""
+        first = min(each.time(0) for each in self.populations)
+        last = max(each.time(-1) for each in self.populations)
+        return f"{self.timeline.label(first)} to {self.timeline.label(last)}"
+
+    @cached_property
+    def steps(self) -> Steps:
+        """Every move from one count to the next."""
+        parts = []
+        for position, each in enumerate(self.populations):
+            times, counts = each.times, each.counts.astype(float)
+            parts.append((
+                np.full(len(times) - 1, position),
+                times[1:],
+                times[1:] - times[:-1],
+                times[-1] - times[1:],
+                counts[:-1],
+                counts[1:],
+            ))  # fmt: skip
+        return Steps(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def starts(self) -> tuple[Floats, Floats]:
+        """Each population's first count, and the steps from that to its last."""
+        firsts = [each.counts[0] for each in self.populations]
+        spans = [each.time(-1) - each.time(0) for each in self.populations]
+        return np.array(firsts, dtype=float), np.array(spans, dtype=float)
+
+    def index(self, steps: Steps) -> pd.Index:
+        """Labels for some steps: the later time, after the population if several."""
+        times = self.timeline.labels(steps.time)
+        if not self.several:
+            return times
+        names = pd.Index([each.name for each in self.populations], tupleize_cols=False)
+        return pd.MultiIndex.from_arrays(
+            [names[steps.population], times], names=["population", times.name]
+        )
+
+    def place(self, population: int, time: int) -> str:
+        """A time, with its population if several, for a message."""
+        label = self.timeline.label(time)
+        name = self.populations[population].name
+        return f"{label} in {name!r}" if self.several else str(label)
+
+    def require_alive(self, method: str) -> None:
+        """Refuse a correction for survival where a population died out."""
+        for position, each in enumerate(self.populations):
+            if each.extinct:
+                raise DataError(
+                    Message(
+                        "The population died out: the count at "
+                        f'{self.place(position, each.time(-1))} is 0. The "{method}" '
+                        "method corrects for having been alive at the last census; "
+                        "use ",
+                        Remedy("method", "mle"),
+                        ".",
+                    )
+                )
+
+    def population(self, name: Hashable) -> Population:
+        """The population of this name; None stands for the only one."""
+        if name is None and len(self.populations) == 1:
+            return self.populations[0]
+        for each in self.populations:
+            if each.name == name:
+                return each
+        names = ", ".join(repr(each.name) for each in self.populations[:8])
+        more = ", ..." if len(self.populations) > 8 else ""
+        if name is None:
+            raise ValueError(
+                f"Several were fitted, so give population= one of {names}{more}."
+            )
+        raise ValueError(f"population must be one of {names}{more}, not {name!r}.")

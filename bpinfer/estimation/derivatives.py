@@ -1,0 +1,137 @@
+"""The gradient and Hessian of an objective within a box.
+
+Differences are taken on the quadrature chosen at their centre, so that the function
+they see is smooth. From values alone a Hessian costs a number of evaluations that
+grows with the square of the parameters, so an objective with many gives its score.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from bpinfer._checks import Floats
+
+Q = TypeVar("Q")
+
+_STEP_IN_ERRORS = 0.01  # the length of a difference, in standard errors
+LONGEST_STEP, _SHORTEST_STEP = 3e-3, 1e-11
+
+
+class Objective(Protocol[Q]):
+    """A function to maximise within bounds, summed on some quadrature Q."""
+
+    lower: Floats
+    upper: Floats
+    has_score: bool
+
+    def __call__(self, x: Floats, sums: Q | None, bar: float = ...) -> tuple[float, Q]:
+        """The value, or -inf for one below ``bar``; and the quadrature, new if None."""
+
+    def score(self, x: Floats, sums: Q) -> Floats:
+        """The gradient, for about the cost of a few values."""
+
+
+@dataclass
+class Peak(Generic[Q]):
+    """Where a search stands."""
+
+    x: Floats
+    value: float
+    quadrature: Q
+    hessian: Floats
+    converged: bool = False
+    iterations: int = 0
+
+    @classmethod
+    def at(cls, objective: Objective[Q], x: Floats, bar: float = -math.inf) -> Peak[Q]:
+        """Stand at a point, or at the nearest within the bounds."""
+        x = np.minimum(np.maximum(x, objective.lower), objective.upper)
+        return cls(x, *objective(x, None, bar), np.full((len(x), len(x)), np.nan))
+
+
+class Derivatives(Generic[Q]):
+    """Follows a peak as it moves, with differences fitted to its bend."""
+
+    def __init__(self, objective: Objective[Q], at: Peak[Q]) -> None:
+        self.objective, self.at = objective, at
+        self.steps = np.full(len(at.x), 1e-3)
+        self._last: tuple[Floats, Floats] | None = None  # a place and its score
+
+    def _from_values(self, h: Floats, rough: bool) -> Floats | None:
+        """Near a bound the differences are about a centre just inside it."""
+        at, objective, sums = self.at, self.objective, self.at.quadrature
+        centre = np.minimum(np.maximum(at.x, objective.lower + h), objective.upper - h)
+        shift, moves = at.x - centre, np.diag(h)
+        middle = objective(centre, sums)[0] if shift.any() else at.value
+        ups = [objective(x, sums)[0] - middle for x in centre + moves]
+        downs = [objective(x, sums)[0] - middle for x in centre - moves]
+        if not math.isfinite(sum(ups) + sum(downs)):
+            return None
+        bends = np.diag(np.add(ups, downs))
+        for i, j in combinations(range(len(h)), 2):
+            both = moves[i] + moves[j]
+            cross = objective(centre + both, sums)[0] - middle - ups[i] - ups[j]
+            if not rough:
+                back = objective(centre - both, sums)[0] - middle
+                cross = (cross + back - downs[i] - downs[j]) / 2
+            if not math.isfinite(cross):
+                return None
+            bends[i, j] = bends[j, i] = cross
+        at.hessian = bends / (h * h[:, None])
+        return np.subtract(ups, downs) / (2 * h) + at.hessian @ shift
+
+    def _update(self, gradient: Floats) -> bool:
+        """BFGS: mend the Hessian by the change in the score, if both bend downwards."""
+        if self._last is None:
+            return False
+        step, change = self.at.x - self._last[0], gradient - self._last[1]
+        expected = self.at.hessian @ step
+        if not (step @ change < 0 and step @ expected < 0):
+            return False
+        self.at.hessian += np.outer(change, change) / (step @ change)
+        self.at.hessian -= np.outer(expected, expected) / (step @ expected)
+        return True
+
+    def _from_scores(self, h: Floats, rough: bool) -> Floats | None:
+        at, objective = self.at, self.objective
+        gradient = objective.score(at.x, at.quadrature)
+        if not (rough and self._update(gradient)):
+            # The differences are one-sided and so are kept short.
+            h = np.where(at.x + h > objective.upper, -h, h) / 10
+            scores = [objective.score(x, at.quadrature) for x in at.x + np.diag(h)]
+            slopes = (np.array(scores) - gradient) / h[:, None]
+            at.hessian = (slopes + slopes.T) / 2
+        is_finite = np.isfinite(at.hessian).all()
+        self._last = (at.x, gradient) if is_finite else None
+        return gradient if is_finite else None
+
+    def gradient(self, rough: bool) -> Floats | None:
+        """Return the gradient and set the peak's Hessian; None if there is none."""
+        objective = self.objective
+        differences = self._from_scores if objective.has_score else self._from_values
+        # Rounding in a very negative log-likelihood calls for longer steps.
+        reach = max(_STEP_IN_ERRORS, 1e-5 * math.sqrt(abs(self.at.value)))
+        for _ in range(8):
+            used = self.steps
+            widest = (objective.upper - objective.lower) / 2
+            if (gradient := differences(np.minimum(used, widest), rough)) is None:
+                self.steps = np.maximum(used / 20, _SHORTEST_STEP)
+                continue
+            wanted = reach / np.sqrt(np.abs(self.at.hessian.diagonal()) + 1e-300)
+            self.steps = np.minimum(np.maximum(wanted, _SHORTEST_STEP), LONGEST_STEP)
+            if rough or (used < 30 * self.steps).all():
+                return gradient
+        return None
+
+
+def measure(objective: Objective[Q], x: Floats) -> Peak[Q]:
+    """The value and the Hessian at a known maximum."""
+    derivatives = Derivatives(objective, Peak.at(objective, x))
+    for _ in range(2):
+        derivatives.gradient(rough=False)
+    return derivatives.at

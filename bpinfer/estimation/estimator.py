@@ -1,0 +1,75 @@
+"""What a model hands to its results: a way of estimating, bound to some counts."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bpinfer._checks import Floats
+from bpinfer._messages import Message, Remedy
+from bpinfer.components.laws import LawChoice, limits_of
+from bpinfer.data.panel import Panel
+from bpinfer.estimation.estimate import Estimate
+from bpinfer.exceptions import DataError
+
+
+class Estimator:
+    """The questions about an estimate that only its kind of estimator can answer."""
+
+    panel: Panel
+    description: dict[str, str]  # rows for the head of a summary
+
+    def mean_at(self, estimate: Estimate, sizes: Floats) -> Floats:
+        """The fitted m(z)."""
+        raise NotImplementedError
+
+    def expected(self, estimate: Estimate, sizes: Floats) -> Floats:
+        """The expected count, one step after each size."""
+        return sizes * self.mean_at(estimate, sizes)
+
+    def by_size(self, estimate: Estimate) -> pd.DataFrame | None:
+        """Visits and estimates at each size, where there are any."""
+        return None
+
+    def bootstrap_limits(
+        self,
+        estimate: Estimate,
+        alpha: float,
+        repetitions: int,
+        rng: np.random.Generator,
+        n_jobs: int,
+    ) -> Floats:
+        """A closed form's bootstrap intervals."""
+        raise ValueError(
+            Message(
+                "A bootstrap draws from an offspring law, and this fit has none that "
+                "can have its mean. State one, as in ",
+                Remedy("offspring", "poisson"),
+                ".",
+            )
+        )
+
+
+def require_possible(panel: Panel, law: LawChoice | None) -> None:
+    """Refuse a count that the law cannot give, whatever its mean."""
+    if law is None or (limits := limits_of(law)).largest_mean == np.inf:
+        return
+    steps = panel.steps
+    most = steps.size * limits.largest_mean ** np.minimum(steps.span, 45)
+    odd, many = steps.count % limits.stride != 0, steps.count > most
+    if (odd | many).any():
+        at = int((odd | many).argmax())
+        reason = (
+            "gives only even counts"
+            if odd[at]
+            else f"can give at most {most[at]:.0f} from the {steps.size[at]:.0f} before"
+        )
+        raise DataError(
+            Message(
+                f"The count at {panel.place(steps.population[at], steps.time[at])} is "
+                f"{steps.count[at]:.0f}, but {law.name} {reason}. Check it, or use "
+                "another law, such as ",
+                Remedy("offspring", "birth-death"),
+                ".",
+            )
+        )

@@ -1,0 +1,122 @@
+"""An estimate with its estimator, and the figures that are derived from the two."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import pandas as pd
+
+from bpinfer._messages import Message, Remedy
+from bpinfer.components.reproduction import Reproduction
+from bpinfer.estimation.estimate import Estimate
+from bpinfer.estimation.estimator import Estimator
+from bpinfer.estimation.fitting import MaximumLikelihood
+from bpinfer.estimation.refitting import FittedLikelihood
+from bpinfer.estimation.residuals import Residuals
+from bpinfer.exceptions import NumericalError
+from bpinfer.numerics.survival import survival_probability
+
+PARAMETRIC = Remedy("mean", "ricker", "ParametricPSDBP")
+GALTON_WATSON = Remedy("mean", "constant", "GaltonWatson")
+
+
+class NoProcess(AttributeError, ValueError):
+    """Something was asked that needs a fitted process."""
+
+
+class Fit:
+    """The inside of a result. Each figure is computed once, when first asked for."""
+
+    def __init__(self, estimator: Estimator, estimate: Estimate) -> None:
+        self.estimator, self.estimate, self.panel = estimator, estimate, estimator.panel
+
+    @property
+    def is_likelihood(self) -> bool:
+        """Whether a likelihood was maximised, and not a closed form used."""
+        return self.estimate.llf is not None
+
+    def require_likelihood(
+        self, what: str, error: type[Exception] = ValueError
+    ) -> None:
+        """Refuse what a closed form cannot give."""
+        if not self.is_likelihood:
+            raise error(
+                Message(
+                    f"{what} needs a likelihood fit, and this is a closed form. Use ",
+                    PARAMETRIC,
+                    ", or ",
+                    GALTON_WATSON,
+                    ' with an offspring law and the method "mle" or "conditional".',
+                )
+            )
+
+    @cached_property
+    def likelihood(self) -> FittedLikelihood:
+        """The likelihood around its maximum."""
+        assert isinstance(self.estimator, MaximumLikelihood)
+        return FittedLikelihood(self.estimator, self.estimate)
+
+    @property
+    def process(self) -> Reproduction:
+        """The fitted curve and law."""
+        if self.estimate.process is None:
+            raise NoProcess(
+                Message(
+                    "This fit defines no process: that takes an offspring law, and a "
+                    "mean at every size which the law can have. Use ",
+                    PARAMETRIC,
+                    ", or ",
+                    GALTON_WATSON,
+                    " with a law such as ",
+                    Remedy("offspring", "poisson"),
+                    ".",
+                )
+            )
+        return self.estimate.process
+
+    @property
+    def df_model(self) -> int:
+        """The number of parameters estimated, those on an edge included."""
+        return len(self.estimate.names) - len(self.estimate.fixed)
+
+    @cached_property
+    def criteria(self) -> dict[str, float]:
+        """llf, aic, aicc and bic; NaN for a closed form."""
+        llf, count = self.estimate.llf, self.df_model
+        llf = math.nan if llf is None else float(llf)
+        aic, penalty = 2 * count - 2 * llf, 2 * count * (count + 1)
+        spare = self.estimate.nobs - count - 1
+        extra = penalty / spare if spare > 0 else math.inf if penalty else 0
+        bic = count * math.log(self.estimate.nobs) - 2 * llf
+        return {"llf": llf, "aic": aic, "aicc": aic + extra, "bic": bic}
+
+    @cached_property
+    def survival_probability(self) -> float:
+        """The fitted chance of surviving the study; for several, the mean chance."""
+        firsts, spans = self.panel.starts
+        return float(survival_probability(self.process, spans, firsts).mean())
+
+    @cached_property
+    def survival_if_known(self) -> float | None:
+        """That chance, or None where there is no process or it cannot be computed."""
+        try:
+            return self.survival_probability
+        except (NumericalError, MemoryError, ValueError):
+            return None
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        """Every count that was used, and its law."""
+        return Residuals(self.estimator, self.estimate)
+
+    def last_residuals(self, most: int) -> Residuals:
+        """The residuals of a long series' last steps."""
+        if len(self.residuals.steps.size) <= most:
+            return self.residuals
+        return Residuals(self.estimator, self.estimate, most)
+
+    @property
+    def by_size(self) -> pd.DataFrame | None:
+        """Visits and estimates at each size, where there are any."""
+        return self.estimator.by_size(self.estimate)

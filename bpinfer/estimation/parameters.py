@@ -1,0 +1,143 @@
+"""The parts of a model, joined into one vector of parameters."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bpinfer import _checks
+from bpinfer._checks import Floats
+from bpinfer._messages import Message
+from bpinfer._messages import Part as Words
+from bpinfer.components.curves.base import CurvePart, MeanCurve
+from bpinfer.components.law_part import LawPart
+from bpinfer.components.laws import OffspringLaw
+from bpinfer.components.part import FAR, Axis, Params, Part
+from bpinfer.components.ratios import LogRatios
+from bpinfer.components.reproduction import Reproduction
+from bpinfer.data.panel import Panel
+
+
+class Point(NamedTuple):
+    """A model at given parameters: one member of each of its parts."""
+
+    curve: MeanCurve
+    law: OffspringLaw
+
+    @property
+    def process(self) -> Reproduction:
+        """How the population breeds."""
+        return Reproduction(self.curve, self.law)
+
+
+class Parameters:
+    """The parts of a model, in the order of a `Point`, and their names in a row."""
+
+    def __init__(self, curve: CurvePart, law: LawPart) -> None:
+        self.curve, self.law = curve, law
+        self.parts: tuple[Part[Any], ...] = (curve, law)
+        self.names = tuple(name for part in self.parts for name in part.names)
+        self.owners = {name: part for part in self.parts for name in part.names}
+        for name in self.names:
+            if self.names.count(name) > 1:
+                raise ValueError(f"{name} is the law's parameter; rename the curve's.")
+
+    def started_from(self, panel: Panel) -> Parameters:
+        """The same model and scales, with start values that suit other counts."""
+        curve, law = copy.copy(self.curve), copy.copy(self.law)
+        curve.ratios = law.ratios = LogRatios(panel.steps)
+        return Parameters(curve, law)
+
+    @property
+    def null(self) -> Floats:
+        """What each z statistic tests against, or NaN."""
+        return np.array([self.owners[x].null.get(x, np.nan) for x in self.names])
+
+    def axis(self, name: str, fixed: Params) -> Axis:
+        """The scale along which a parameter is profiled."""
+        return self.owners[name].axis(name, fixed)
+
+    def named(self, params: Any, what: Words, *, complete: bool) -> dict[str, float]:
+        """Parameters by name, from a mapping or a sequence."""
+        if hasattr(params, "items") and all(isinstance(x, str) for x in dict(params)):
+            given = dict(params)
+        elif np.size(params) == len(self.names):
+            given = dict(zip(self.names, np.ravel(params).tolist(), strict=True))
+        else:
+            listed = ", ".join(self.names)
+            raise ValueError(Message(what, f" must hold {listed}, not {params!r}."))
+        has_crowding = complete and "crowding" in given and "crowding" not in self.names
+        names = ["K" if has_crowding and name == "crowding" else name for name in given]
+        for name in names:
+            _checks.choice(Message("A name in ", what), name, self.names)
+        if complete and (missing := [x for x in self.names if x not in names]):
+            raise ValueError(Message(what, f" lacks {', '.join(missing)}."))
+        return given
+
+    def held(self, params: Any, what: Words) -> dict[str, float]:
+        """Checked values for some of the parameters."""
+        given = {} if params is None else self.named(params, what, complete=False)
+        return {x: float(self.owners[x].check(x, value)) for x, value in given.items()}
+
+    def point(self, params: Params) -> Point:
+        """The model with these parameters."""
+        return Point(*[part.member(params) for part in self.parts])
+
+    def values(self, point: Point) -> dict[str, float]:
+        """The inverse of `point`."""
+        pairs = zip(self.parts, point, strict=True)
+        found = [value for part, member in pairs for value in part.values(member)]
+        return dict(zip(self.names, found, strict=True))
+
+    def edge_notes(self, point: Point, fixed: Params) -> list[str]:
+        """What each part says of the edges that it lies on."""
+        pairs = zip(self.parts, point, strict=True)
+        return [
+            note for part, member in pairs for note in part.edge_notes(member, fixed)
+        ]
+
+
+class FreeParameters:
+    """The parameters that are not fixed, as one vector within a box."""
+
+    def __init__(self, parameters: Parameters, fixed: Mapping[str, float]) -> None:
+        self.parameters, self.fixed = parameters, dict(fixed)
+        self._blocks = [part.coordinates(self.fixed) for part in parameters.parts]
+        ends = accumulate((len(block.bounds) for block in self._blocks), initial=0)
+        self._slices = [slice(*pair) for pair in pairwise(ends)]
+        self._makers = [
+            (block.member, within)
+            for block, within in zip(self._blocks, self._slices, strict=True)
+        ]
+        bounds = [pair for block in self._blocks for pair in block.bounds]
+        self.lower, self.upper = np.array(bounds, dtype=float).reshape(-1, 2).T
+
+    def point(self, x: Floats) -> Point:
+        """The model at some coordinates."""
+        values = x.tolist()
+        return Point(*[make(*values[within]) for make, within in self._makers])
+
+    def locate(self, point: Point) -> Floats:
+        """The coordinates of a point, or of one like it that has the fixed values."""
+        pairs = zip(self._blocks, point, strict=True)
+        x = [at for block, member in pairs for at in block.locate(member)]
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def positions(self, part: Part[Any]) -> range:
+        """Where a part's coordinates lie in the vector."""
+        within = self._slices[self.parameters.parts.index(part)]
+        return range(within.start, within.stop)
+
+    def at_infinity(self, x: Floats) -> bool:
+        """Whether a coordinate is on a bound that only stands for infinity."""
+        on_bound = (x == self.lower) | (x == self.upper)
+        return bool((on_bound & (np.abs(x) >= FAR)).any())
+
+    def values(self, x: Floats) -> Floats:
+        """Every parameter's value at some coordinates."""
+        values = self.parameters.values(self.point(x)) | self.fixed
+        return np.array(list(values.values()))

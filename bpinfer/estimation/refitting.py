@@ -1,0 +1,138 @@
+"""A fitted likelihood around its maximum, for intervals, tests and forecasts."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer.components.part import FAR, Axis, Params
+from bpinfer.data.panel import Panel
+from bpinfer.estimation.derivatives import measure
+from bpinfer.estimation.estimate import Estimate
+from bpinfer.estimation.fitting import MaximumLikelihood
+from bpinfer.estimation.likelihood import Likelihood
+from bpinfer.estimation.parameters import FreeParameters, Parameters, Point
+from bpinfer.estimation.search import Search, best_of
+from bpinfer.estimation.second_maxima import highest
+
+_PROFILE_TOLERANCE = 2e-5
+_REPLICATE_TOLERANCE = 1e-3
+
+
+class FittedLikelihood:
+    """A likelihood with its estimate, to be maximised again with more held."""
+
+    def __init__(self, estimator: MaximumLikelihood, estimate: Estimate) -> None:
+        assert estimate.process is not None and estimate.llf is not None
+        self.estimator, self.estimate, self.llf = estimator, estimate, estimate.llf
+        self.parameters, self.panel = estimator.parameters, estimator.panel
+        self.likelihood = estimator.likelihood(self.panel, estimate.conditional)
+        self.point = Point(*estimate.process)
+
+    def _search(
+        self,
+        likelihood: Likelihood,
+        parameters: Parameters,
+        fixed: Params,
+        tolerance: float,
+    ) -> Search:
+        free = FreeParameters(parameters, {**self.estimate.fixed, **fixed})
+        return Search(likelihood, free, tolerance=tolerance)
+
+    def axis(self, name: str) -> Axis:
+        """The scale along which a parameter is profiled."""
+        return self.parameters.axis(name, self.estimate.fixed)
+
+    def held(self, params: Any) -> dict[str, float]:
+        """Check the values of a hypothesis."""
+        if not hasattr(params, "items") or not len(params):
+            raise ValueError(
+                f'A hypothesis gives values by name, as in {{"K": 30}}, not {params!r}.'
+            )
+        fixed, before = (
+            self.parameters.held(params, "the hypothesis"),
+            self.estimate.fixed,
+        )
+        for name in fixed.keys() & before.keys():
+            raise ValueError(f"{name} was held at {before[name]:g} in this fit.")
+        return fixed
+
+    def best(
+        self, fixed: Params, near: Point, thorough: bool = False
+    ) -> tuple[float, Point]:
+        """The greatest log-likelihood with more parameters fixed, and where it is."""
+        search = self._search(
+            self.likelihood, self.parameters, fixed, _PROFILE_TOLERANCE
+        )
+        peak = search.from_near(near)
+        if thorough:
+            peak = highest(search, best_of([peak, search.from_nothing()]))
+        if peak.value == -math.inf:
+            return peak.value, near
+        value = peak.value
+        if thorough:
+            peak, value, _ = search.verified(peak)
+        return value, search.free.point(peak.x)
+
+    def runs_off(self, name: str, point: Point) -> bool:
+        """Whether only the search's own bounds keep a parameter from rising further."""
+        # Given survival, ever more spread can make up for ever less growth.
+        growth = point.curve(self.parameters.curve.sizes.typical)
+        return name in self.parameters.law.names and growth < 1.01 * math.exp(-FAR)
+
+    def ratio(self, panel: Panel, fixed: Params, truth: Point) -> float:
+        """The likelihood ratio statistic of other counts, or NaN if a fit fails."""
+        likelihood = self.estimator.likelihood(panel, self.estimate.conditional)
+        parameters = self.parameters.started_from(panel)
+        null, full = (
+            self._search(likelihood, parameters, each, _REPLICATE_TOLERANCE)
+            for each in (fixed, {})
+        )
+        held = null.from_near(truth)
+        if held.value == -math.inf:
+            return math.nan
+        free = highest(full, full.from_near(null.free.point(held.x)))
+        return max(2 * (free.value - held.value), 0.0)
+
+    def plausible(self, normals: Floats) -> list[Point]:
+        """Go along each vector until the likelihood ratio equals its squared length.
+
+        For a quadratic log-likelihood these are draws from the estimate's normal law.
+        For any other they follow its skew, and come to rest on its edges.
+        """
+        search = self._search(self.likelihood, self.parameters, {}, _PROFILE_TOLERANCE)
+        x = search.free.locate(self.point)
+        peak = measure(search, x)
+        bends, axes = np.linalg.eigh(-np.nan_to_num(peak.hessian, posinf=0, neginf=0))
+        root = (axes / np.sqrt(np.maximum(np.abs(bends), 1))) @ axes.T
+        return [
+            search.free.point(
+                _radial(search, x, peak.value, root @ each, math.hypot(*each))
+            )
+            for each in normals
+        ]
+
+
+def _radial(
+    search: Search, x: Floats, top: float, ray: Floats, target: float
+) -> Floats:
+    """The point on a ray, kept within the bounds, with a given root of the ratio."""
+    free, inside, outside, length, best = search.free, 0.0, math.inf, 1.0, x
+    for _ in range(10):
+        point = np.clip(x + length * ray, free.lower, free.upper)
+        root = math.sqrt(max(2 * (top - search(point, None)[0]), 0))
+        if abs(root - target) < 0.02:
+            return point
+        if root < target:
+            if length >= 8 or (point == best).all():
+                return point
+            inside, best = length, point
+        else:
+            outside = length
+        length = min(length * target / max(root, 1e-9), 8)
+        if not inside < length < outside:
+            length = (inside + outside) / 2
+    return best

@@ -1,0 +1,1 @@
+"""Grids, the transition operator, and all that is computed or drawn with it."""

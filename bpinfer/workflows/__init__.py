@@ -1,0 +1,1 @@
+"""What is built on the models: many fits at once, and fits restored from files."""
