@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import ClassVar, Self
 
-from bpinfer.components.curves.base import growth_bounds, safe_log
+from bpinfer.components.curves.base import formula_of, growth_bounds, safe_log
 from bpinfer.components.curves.crowded import (
     STEEPEST,
     CrowdedCurve,
@@ -60,45 +60,54 @@ class LogLinearCurve(CrowdedCurve):
             return math.inf
 
     @classmethod
-    @lru_cache(maxsize=64)
-    def _near(cls, size: float, *shape: float) -> tuple[float, float, float]:
-        """At a size: the pressure, its slope in the log of the size, and the offset."""
-        above, below = (cls._pressure(size * x, *shape) for x in (1.0001, 0.9999))
-        slope = (above - below) / 2e-4
-        return cls._pressure(size, *shape), slope, cls._offset(size, *shape)
+    def _steep_size(cls, sizes: Sizes) -> float:
+        """Where the data best tell the curve's steepness."""
+        return sizes.typical
 
     @classmethod
-    def _placed(cls, growth: float, fall: float, size: float, shape: Shape) -> Pair:
-        pressure, slope, offset = cls._near(size, *shape)
-        return growth + fall / slope * pressure - offset, fall / slope
+    @lru_cache(maxsize=64)
+    def _near(
+        cls, size: float, steep: float, *shape: float
+    ) -> tuple[float, float, float]:
+        """The pressure and offset at a size, and the slope in log size at another."""
+        above, below = (cls._pressure(steep * x, *shape) for x in (1.0001, 0.9999))
+        slope = (above - below) / 2e-4
+        return cls._pressure(size, *shape), cls._offset(size, *shape), slope
 
-    def _place(self, size: float) -> Pair:
+    @classmethod
+    def _placed(cls, place: Sequence[float], at: Pair, shape: Shape) -> Pair:
+        """From the log mean at one size and its fall at another, to coefficients."""
+        pressure, offset, slope = cls._near(*at, *shape)
+        return place[0] + place[1] / slope * pressure - offset, place[1] / slope
+
+    @classmethod
+    def _place(cls, curve: CrowdedCurve, at: Pair) -> list[float]:
         """The inverse of `_placed`."""
-        log_r, crowding, *shape = self._coefficients
-        pressure, slope, offset = self._near(size, *shape)
-        return log_r - crowding * pressure + offset, crowding * slope
+        log_r, crowding, *shape = formula_of(curve).coefficients
+        pressure, offset, slope = cls._near(*at, *shape)
+        return [log_r - crowding * pressure + offset, crowding * slope]
 
     @classmethod
     def _shaped(cls, mean: float, steepness: float, sizes: Sizes) -> Self:
-        pair = cls._placed(math.log(mean), steepness, sizes.typical, cls._usual_shape)
-        return cls._from_coefficients(*pair, *cls._usual_shape)
+        at, shape = (sizes.typical, sizes.typical), cls._usual_shape
+        return cls._from_coefficients(
+            *cls._placed([math.log(mean), steepness], at, shape), *shape
+        )
 
     def _variants(self, sizes: Sizes) -> Iterator[Self]:
-        growth, fall = self._place(sizes.typical)
-        for at in self._other_shapes:
-            shape = [self._shape_axis(sizes).value(at)]
-            # A curve that bends sharply must not make the largest count impossible.
-            reach = self._pressure(sizes.large, *shape)
-            most = 2 * self._near(sizes.typical, *shape)[1] / reach if at > 0 else fall
-            pair = self._placed(growth, min(fall, most), sizes.typical, shape)
+        at = sizes.typical, self._steep_size(sizes)
+        for coordinate in self._other_shapes:
+            shape = [self._shape_axis(sizes).value(coordinate)]
+            pair = self._placed(self._place(self, at), at, shape)
             yield self._from_coefficients(*pair, *shape)
 
     @classmethod
     def _free(cls, sizes: Sizes) -> Placement:
+        at = sizes.typical, cls._steep_size(sizes)
         return Placement(
             [growth_bounds(math.inf), (0, STEEPEST)],
-            lambda x, shape: cls._placed(x[0], x[1], sizes.typical, shape),
-            lambda near: list(cls._place(near, sizes.typical)),  # type: ignore[arg-type]
+            lambda x, shape: cls._placed(x, at, shape),
+            lambda near: cls._place(near, at),
         )
 
     @classmethod
@@ -110,15 +119,17 @@ class LogLinearCurve(CrowdedCurve):
                 lambda near: [safe_log(near.r)],
             )
 
+        at = sizes.typical, cls._steep_size(sizes)
+
         def coefficients(x: Sequence[float], shape: Shape) -> Pair:
             # x is the size of the log mean at the typical size, plus its steepness.
-            pressure, slope, _ = cls._near(sizes.typical, *shape)
+            pressure, _, slope = cls._near(*at, *shape)
             at_capacity = cls._pressure(K, *shape)
             crowding = x[0] / (abs(at_capacity - pressure) + slope)
             return crowding * at_capacity, crowding
 
         def locate(near: CrowdedCurve) -> list[float]:
-            growth, fall = cls._place(near, sizes.typical)  # type: ignore[arg-type]
+            growth, fall = cls._place(near, at)
             return [max(growth if K > sizes.typical else -growth, 0) + fall]
 
         return Placement([(0, STEEPEST)], coefficients, locate)

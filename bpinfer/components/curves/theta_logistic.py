@@ -66,6 +66,10 @@ class ThetaLogistic(LogLinearCurve):
         return pressure ** (1 / shape[0])
 
     @classmethod
+    def _steep_size(cls, sizes: Sizes) -> float:
+        return sizes.large
+
+    @classmethod
     def _shape_axis(cls, sizes: Sizes) -> Axis:
         return log_axis(math.log(_LEAST), math.log(_MOST))
 
