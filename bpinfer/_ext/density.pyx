@@ -16,7 +16,8 @@ from libc.math cimport (
 
 import numpy as np
 
-from bpinfer._ext.dynamics cimport Dynamics, Law, Step
+from bpinfer._ext.dynamics cimport Dynamics, Law, Step, set_step
+from bpinfer._ext.products cimport add_scaled
 
 
 cdef extern from "terms.h" nogil:
@@ -38,6 +39,7 @@ cdef extern from "terms.h" nogil:
         double shape, double p, double q, double stirling_shape, const double* y,
         double* out,
     )
+    void exp_chunk(double* out)
     void saddlepoint_chunk(BirthDeath law, double least, const double* y, double* out)
     void series_chunk(
         BirthDeath law, double log_first, double log_beta, int terms, const double* y,
@@ -50,6 +52,9 @@ cdef double SADDLE_FOR_TERMS = 800
 cdef double SADDLE_FOR_ROWS = 150
 # The terms above divide by a mean; below this the quotient could overflow.
 cdef double TINY = 1e-250
+
+cdef enum:
+    MOST_CONVOLVED = 1024
 
 cdef double[10] SMALL_STIRLING_ERRORS
 
@@ -127,9 +132,57 @@ cdef double log_birth_death(const Step* step, double y, double saddle) noexcept 
     return birth_death_sum(step, y, lines)
 
 
+cdef bint is_kinked(const Step* step) noexcept nogil:
+    """Whether a step with few events has a corner, which only the integers sum."""
+    return step.law == Law.BIRTH_DEATH or step.law == Law.BINOMIAL
+
+
+cdef void separate(const Step* step, Step* offspring, Step* arrivals) noexcept nogil:
+    offspring[0] = step[0]
+    offspring.immigration, offspring.mean = 0, step.size * step.growth
+    offspring.variance = max(step.variance - step.immigration, 0.0)
+    offspring.log_extinct = min(step.log_extinct + step.immigration, 0.0)
+    set_step(arrivals, Law.POISSON, 0, step.immigration, 1, 0)
+
+
+cdef double log_with_immigrants(
+    const Step* step, double y, double saddle
+) noexcept nogil:
+    """Sum over the number of offspring, outwards from about the likeliest."""
+    cdef Step own, arrivals
+    separate(step, &own, &arrivals)
+    cdef double share = own.variance / step.variance, stride = own.stride
+    cdef double sd = sqrt(share * step.immigration), gap = stride, term, before, at
+    cdef double start = min(max(own.mean + share * (y - step.mean), stride), y)
+    cdef double peak = own.log_extinct + log_pmf_to(&arrivals, y, saddle), total = 1
+    cdef int side
+    if sd > 4 * stride and 9 * sd < start < y - 9 * sd:
+        gap = 0.7 * sd
+        peak -= log(gap / stride)
+    elif y != floor(y) and y - start < 5 * sd + 1 < start:
+        # Between the integers, whichever number can be near zero must be whole.
+        start = y - floor(y - start)
+    else:
+        start = stride * floor(start / stride)
+    for side in range(2):
+        at, before = start - side * gap, -INFINITY
+        while 0.5 < at <= y:
+            term = log_pmf_to(&own, at, saddle) + log_pmf_to(&arrivals, y - at, saddle)
+            if term > peak:
+                total, peak = total * exp(peak - term) + 1, term
+            elif term > -INFINITY:
+                total += exp(term - peak)
+            if term < peak - 30 and term <= before and (term > -INFINITY or not side):
+                break
+            at, before = at + (-gap if side else gap), term
+    return peak + log(total * gap / stride)
+
+
 cdef double log_pmf_to(const Step* step, double y, double saddle) noexcept nogil:
     if y == 0:
         return step.log_extinct
+    if step.immigration:
+        return log_with_immigrants(step, y, saddle)
     if step.law == Law.BIRTH_DEATH:
         return log_birth_death(step, y, saddle)
     if step.law == Law.BINOMIAL:
@@ -198,6 +251,32 @@ cdef void birth_death_chunk(
             out[j] = exp(birth_death_sum(step, y[j], likeliest_lines(&law, y[j])))
 
 
+cdef inline void log_chunk(const Step* step, const double* y, double* out) noexcept nogil:
+    if step.law == Law.POISSON:
+        poisson_chunk(step.mean, y, out)
+    else:
+        negative_binomial_chunk(step.n, step.p, step.q, stirling_error(step.n), y, out)
+
+
+cdef void fill_log_pmf(
+    const Step* step, const double* counts, Py_ssize_t length, double* out
+) noexcept nogil:
+    """Fill ``out`` with log probabilities, at rising positive counts."""
+    cdef double[CHUNK] y, found
+    cdef Py_ssize_t done = 0, j
+    cdef bint by_chunks = not (is_kinked(step) or step.immigration or step.mean <= TINY)
+    while done < length and (counts[done] < 5 or not by_chunks):
+        out[done] = log_pmf_to(step, counts[done], SADDLE_FOR_ROWS)
+        done += 1
+    while done < length:
+        for j in range(CHUNK):
+            y[j] = counts[min(done + j, length - 1)]
+        log_chunk(step, y, found)
+        for j in range(min(length - done, <Py_ssize_t>CHUNK)):
+            out[done + j] = found[j]
+        done += CHUNK
+
+
 cdef Py_ssize_t fill_chunk(
     const Step* step, const double* counts, Py_ssize_t length, double depth, double* out
 ) noexcept nogil:
@@ -211,12 +290,9 @@ cdef Py_ssize_t fill_chunk(
     length = min(length, <Py_ssize_t>CHUNK)
     for j in range(CHUNK):
         y[j] = counts[min(j, length - 1)]
-    if step.law == Law.POISSON:
-        poisson_chunk(step.mean, y, found)
-    elif step.law == Law.NEGATIVE_BINOMIAL:
-        negative_binomial_chunk(
-            step.n, step.p, step.q, stirling_error(step.n), y, found
-        )
+    if by_stirling:
+        log_chunk(step, y, found)
+        exp_chunk(found)
     else:
         birth_death_chunk(step, y, depth, found)
     for j in range(length):
@@ -245,6 +321,34 @@ cdef inline double recur(
     return scale * lead * here + scale * (1 - step.odds) * step.beta * (y - 1) * before
 
 
+cdef void fill_with_immigrants(
+    const Step* step, const double* counts, Py_ssize_t length, double* out
+) noexcept nogil:
+    """On a run of small integers by convolution, and elsewhere term by term."""
+    cdef double[MOST_CONVOLVED + 1] whole, offspring, arriving
+    cdef Step own, arrivals
+    cdef Py_ssize_t top = <Py_ssize_t>min(counts[length - 1], 1e9), j, k, start
+    cdef Py_ssize_t first = top - length + 1, stride = <Py_ssize_t>step.stride
+    if not 0 < top <= MOST_CONVOLVED or counts[0] != first or counts[length - 1] != top:
+        for j in range(length):
+            out[j] = exp(log_pmf_to(step, counts[j], SADDLE_FOR_ROWS))
+        return
+    separate(step, &own, &arrivals)
+    for j in range(top):
+        whole[j] = j + 1
+    arriving[0], offspring[0] = exp(arrivals.log_extinct), exp(own.log_extinct)
+    fill_pmf(&arrivals, whole, top, 700, &arriving[1])
+    for j in range(top):
+        whole[j] *= stride
+    fill_pmf(&own, whole, top // stride, 700, &offspring[1])
+    for j in range(length):
+        out[j] = 0
+    for j in range(top // stride + 1):
+        k = j * stride
+        start = max(k, first)
+        add_scaled(top - start + 1, offspring[j], &arriving[start - k], out + start - first)
+
+
 cdef void fill_pmf(
     const Step* step, const double* counts, Py_ssize_t length, double depth, double* out
 ) noexcept nogil:
@@ -252,6 +356,9 @@ cdef void fill_pmf(
     cdef double cut = exp(-depth), peak = 0
     cdef double y = 0, here = exp(step.log_extinct), before = 0, value
     cdef Py_ssize_t j = 0
+    if step.immigration and length:
+        fill_with_immigrants(step, counts, length, out)
+        return
     while j < length:
         value = -1
         if counts[j] == y + step.stride and here > 1e-290:

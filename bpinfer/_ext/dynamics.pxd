@@ -23,7 +23,9 @@ cdef enum:
 cdef struct Step:
     Law law             # POISSON, NEGATIVE_BINOMIAL, BINOMIAL, BIRTH_DEATH or TABLE
     bint valid          # whether the law can have the mean that was asked of it
-    double size
+    bint shares_shape   # whether it is Poisson, or negative binomial of a fixed shape
+    double size         # those that breed
+    double immigration  # the mean of Poisson arrivals that `law` does not include
     double growth       # m(size)
     double mean
     double variance
@@ -36,15 +38,25 @@ cdef struct Step:
     Py_ssize_t support
 
 
+# What sets one step apart from the rest: a row of four in a table.
+cdef struct Conditions:
+    double added        # before breeding; negative for removals
+    double growth       # a factor on m
+    double crowding     # a factor on the curve's second coefficient
+    double immigration
+
+
 cdef class Dynamics:
     cdef readonly Law law
     cdef readonly double stride
     cdef double shape, largest_mean
     cdef double[MOST_COEFFICIENTS] coefficients
     cdef Curve curve
+    cdef Conditions now
     cdef object callback, refuse
     cdef const double[::1] pmf
 
+    cdef void enter(self, const Conditions* table, Py_ssize_t time) noexcept nogil
     cdef double mean_at(self, double size) except? -1 nogil
     cdef int describe(self, double size, Step* step) except -1 nogil
     cdef int require(self, double size, Step* step) except -1 nogil
@@ -52,5 +64,5 @@ cdef class Dynamics:
 
 
 cdef void set_step(
-    Step* step, Law law, double shape, double size, double growth
+    Step* step, Law law, double shape, double size, double growth, double immigration
 ) noexcept nogil

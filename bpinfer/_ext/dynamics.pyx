@@ -7,6 +7,7 @@ import numpy as np
 
 # A log mean above this is as explosive as any, and its exp would soon overflow.
 cdef double STEEPEST = 230
+cdef Conditions USUAL = Conditions(0, 1, 1, 0)
 
 
 cdef inline double log_share(double share, double complement) noexcept nogil:
@@ -65,24 +66,34 @@ cdef void set_birth_death(Step* step, double turnover) noexcept nogil:
 
 
 cdef void set_step(
-    Step* step, Law law, double shape, double size, double growth
+    Step* step, Law law, double shape, double size, double growth, double immigration
 ) noexcept nogil:
     step.size = size
     step.growth = growth
     step.mean = size * growth
     step.stride = step.tail = 1
-    if law == BINOMIAL:
+    step.immigration = 0
+    step.shares_shape = False
+    if law == BINOMIAL and size:
         set_binomial(step, shape, 1)
-    elif law == BINARY:
+    elif law == BINARY and size:
         set_binomial(step, 1, 2)
-    elif law == BIRTH_DEATH and growth > 1e-300:
+    elif law == BIRTH_DEATH and step.mean > 1e-300:
         set_birth_death(step, shape)
-    elif law == NEGATIVE_BINOMIAL and shape > 1e-30:
+    elif law == NEGATIVE_BINOMIAL and shape > 1e-30 and size:
         set_negative_binomial(step, size / shape)
-    elif law == GAMMA_ENVIRONMENT and shape > 1e-30:
-        set_negative_binomial(step, 1 / shape)
     else:
-        set_poisson(step)
+        # Here the immigrants only add to the mean, and share the environment.
+        step.mean += immigration
+        step.shares_shape, immigration = True, 0
+        if law == GAMMA_ENVIRONMENT and shape > 1e-30:
+            set_negative_binomial(step, 1 / shape)
+        else:
+            set_poisson(step)
+    step.immigration = immigration
+    step.mean += immigration
+    step.variance += immigration
+    step.log_extinct -= immigration
 
 
 cdef void set_table(
@@ -97,6 +108,8 @@ cdef void set_table(
         variance += (k - mean) * (k - mean) * pmf[k]
     step.law = TABLE
     step.valid = True
+    step.shares_shape = False
+    step.immigration = 0
     step.size = size
     step.growth = mean
     step.mean = size * mean
@@ -128,6 +141,7 @@ cdef class Dynamics:
         cdef Py_ssize_t i
         for i in range(min(len(coefficients), <Py_ssize_t>MOST_COEFFICIENTS)):
             self.coefficients[i] = coefficients[i]
+        self.now = USUAL
         self.callback = callback
         self.refuse = refuse
         if law == TABLE:
@@ -137,20 +151,25 @@ cdef class Dynamics:
         self.pmf = self.callback(int(size))
         return 0
 
+    cdef void enter(self, const Conditions* table, Py_ssize_t time) noexcept nogil:
+        """Describe the step to a time from now on; with no table, a usual step."""
+        self.now = table[time] if table != NULL else USUAL
+
     cdef double mean_at(self, double size) except? -1 nogil:
         cdef const double* c = self.coefficients
+        cdef double crowding = c[1] * self.now.crowding
         if self.curve == EXPONENTIAL:
-            return exp(c[0] - c[1] * size)
+            return exp(c[0] - crowding * size)
         if self.curve == CONSTANT:
             return c[0]
         if self.curve == HYPERBOLIC:
-            return 1 / (c[0] + c[1] * size)
+            return 1 / (c[0] + crowding * size)
         if self.curve == POWER:
-            return exp(min(c[0] - c[1] * log1p(size), STEEPEST))
+            return exp(min(c[0] - crowding * log1p(size), STEEPEST))
         if self.curve == STRETCHED:
-            return exp(min(c[0] - c[1] * min(pow(size, c[2]), DBL_MAX), STEEPEST))
+            return exp(min(c[0] - crowding * min(pow(size, c[2]), DBL_MAX), STEEPEST))
         if self.curve == SATURATING:
-            return exp(min(c[0] - c[1] * size, STEEPEST)) * (
+            return exp(min(c[0] - crowding * size, STEEPEST)) * (
                 size / (size + c[2]) if c[2] else 1
             )
         with gil:
@@ -165,11 +184,14 @@ cdef class Dynamics:
                     self.load_pmf(floor(size + 0.5))
             set_table(step, size, &self.pmf[0], self.pmf.shape[0])
             return 0
-        growth = self.mean_at(size)
+        if self.now.added:
+            size = max(size + self.now.added, 1.0) if size + self.now.added > 0.5 else 0
+        growth = self.mean_at(size) * self.now.growth if size else 0
         step.valid = 0 <= growth <= min(self.largest_mean * (1 + 1e-15), DBL_MAX)
         set_step(
             step, self.law, self.shape, size,
             min(growth, self.largest_mean, 1e100) if growth > 0 else 0,
+            self.now.immigration,
         )
         if not step.valid:
             step.growth = growth
@@ -196,6 +218,8 @@ cdef class Dynamics:
                 else:
                     self.describe(sizes[i], &step)
                 out[0, i] = step.growth
+                if sizes[i] == 0 and self.law != TABLE:
+                    out[0, i] = self.mean_at(0)
                 out[1, i] = step.variance
                 out[2, i] = step.log_extinct
         return result

@@ -1,8 +1,8 @@
-/* Products of matrices and vectors, on the vector units that Cython cannot ask for. */
+/* Sums and products of vectors, on the vector units that Cython cannot ask for. */
 #ifndef BPINFER_PRODUCTS_H
 #define BPINFER_PRODUCTS_H
 
-#include "platform.h"
+#include "terms.h"
 
 #define PANEL 16
 
@@ -31,6 +31,47 @@ CLONED static void panel_times_vector(
         for (int i = 0; i < PANEL; i++) totals[i] += panel[j * PANEL + i] * x[j];
     }
     for (int i = 0; i < PANEL; i++) out[i] = totals[i];
+}
+
+/* out = base + slope * x */
+CLONED static void tilt(
+    int64_t length, const double *base, double slope, const double *x, double *out)
+{
+#pragma omp simd
+    for (int64_t j = 0; j < length; j++) out[j] = base[j] + slope * x[j];
+}
+
+/* Replace logs by their exps over the largest, and return the sum. */
+CLONED static double exp_less_peak(int64_t length, double *logs, double *peak)
+{
+    double most = -INFINITY, total = 0;
+#pragma omp simd reduction(max : most)
+    for (int64_t j = 0; j < length; j++) most = logs[j] > most ? logs[j] : most;
+    *peak = most;
+    most = most > -1e300 ? most : 0;
+#pragma omp simd reduction(+ : total)
+    for (int64_t j = 0; j < length; j++) {
+        logs[j] = plain_exp(logs[j] - most > -700 ? logs[j] - most : -800);
+        total += logs[j];
+    }
+    return total;
+}
+
+/* Add the log chance of a negative binomial count at each mean, share * size, given
+ * that at the mean `anchor`. The variance is mean + cv2 * mean^2. */
+CLONED static void add_count_terms(
+    int64_t length, double count, double anchor, double cv2, double at_anchor,
+    double share, const double *sizes, double *out)
+{
+    double shape = 1 / cv2, per_anchor = 1 / anchor, per_sum = 1 / (anchor + shape);
+#pragma omp simd
+    for (int64_t j = 0; j < length; j++) {
+        double mean = share * sizes[j], excess = mean - anchor;
+        double inner = (mean + shape) * per_sum, odds = mean * per_anchor / inner;
+        out[j] += at_anchor
+            + count * log_near_one(odds, excess * per_anchor * shape / (mean + shape))
+            - shape * log_near_one(inner, excess * per_sum);
+    }
 }
 
 #endif

@@ -10,3 +10,11 @@ cdef extern from "products.h" nogil:
     void panel_times_vector(
         int64_t columns, const double* panel, const double* x, double* out
     )
+    void tilt(
+        int64_t length, const double* base, double slope, const double* x, double* out
+    )
+    double exp_less_peak(int64_t length, double* logs, double* peak)
+    void add_count_terms(
+        int64_t length, double count, double anchor, double cv2, double at_anchor,
+        double share, const double* sizes, double* out,
+    )

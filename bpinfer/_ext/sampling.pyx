@@ -102,7 +102,7 @@ cdef int64_t split(
     return offspring
 
 
-cdef int64_t draw(Stream* stream, const Step* step) noexcept nogil:
+cdef inline int64_t draw_offspring(Stream* stream, const Step* step) noexcept nogil:
     cdef int64_t lines
     if step.law == Law.POISSON:
         return poisson(stream, step.mean)
@@ -114,6 +114,11 @@ cdef int64_t draw(Stream* stream, const Step* step) noexcept nogil:
         return split(stream, <int64_t>step.size, step.pmf, step.support, NULL)
     lines = binomial(stream, step.n, step.p)
     return lines + failures(stream, lines, step.beta * step.tail)
+
+
+cdef int64_t draw(Stream* stream, const Step* step) noexcept nogil:
+    cdef int64_t offspring = draw_offspring(stream, step)
+    return offspring + poisson(stream, step.immigration) if step.immigration else offspring
 
 
 cdef int64_t draw_size_biased(Stream* stream, const Step* step) noexcept nogil:

@@ -8,8 +8,6 @@ from bpinfer._ext.dynamics cimport Dynamics, Law, Step
 
 cdef enum:
     MOST_PROBES = 512
-    # Half the width of the Gaussian that smooths the nodes, and its 6 sigma.
-    MARGIN = 9
 
 cdef double SMOOTHING = 1.5
 cdef double PROBE_STEP = 0.15       # between the logs of neighbouring probes
@@ -165,7 +163,12 @@ cdef class Resolution:
         for i in range(MARGIN):
             gaps[i] = gaps[MARGIN] if count > MARGIN else 1
             gaps[count + i] = 1 if closed_end else gap
-        return smooth(gaps[:count + MARGIN], first, self.stride, closed_end)
+        result = np.empty((2, count - MARGIN + 1))
+        cdef double[:, ::1] out = result
+        smooth_into(
+            &gaps[0], out.shape[1], first, self.stride, closed_end, &out[0, 0], &out[1, 0]
+        )
+        return result
 
 
 cdef int narrow_at_balance(
@@ -208,26 +211,30 @@ cdef void land_on_integer(double[::1] gaps, double overshoot) noexcept:
             gaps[i] = 1 + (gaps[i] - 1) * max(1 - overshoot / excess, 0.0)
 
 
-cdef smooth(const double[::1] gaps, double first, double stride, bint closed_end):
-    cdef Py_ssize_t count = gaps.shape[0] - 2 * MARGIN + 1, i, k
-    result = np.empty((2, count))
-    cdef double[:, ::1] out = result
-    cdef double[MARGIN + 1] kernel
-    cdef double mass = 1, moment = 0, here = first, above, below, shift, extra
-    for k in range(1, MARGIN + 1):
-        kernel[k] = exp(-0.5 * (k / SMOOTHING) ** 2)
-        mass += 2 * kernel[k]
-        moment += 2 * k * k * kernel[k]
+cdef double[MARGIN + 1] KERNEL
+cdef double KERNEL_MASS = 1, KERNEL_MOMENT = 0
+for _k in range(1, MARGIN + 1):
+    KERNEL[_k] = exp(-0.5 * (_k / SMOOTHING) ** 2)
+    KERNEL_MASS += 2 * KERNEL[_k]
+    KERNEL_MOMENT += 2 * _k * _k * KERNEL[_k]
+
+
+cdef void smooth_into(
+    const double* gaps, Py_ssize_t count, double first, double stride, bint closed_end,
+    double* nodes, double* weights,
+) noexcept nogil:
+    """Make ``count`` nodes from their gaps, which have a MARGIN either side."""
+    cdef double here = first, above, below, shift, extra
+    cdef Py_ssize_t i, k
     for i in range(count):
         above = below = shift = extra = 0
         for k in range(1, MARGIN + 1):
             above += gaps[MARGIN + i + k - 1] - 1
             below += gaps[MARGIN + i - k] - 1
-            shift += kernel[k] * (above - below)
-            extra += kernel[k] * k * (above + below)
+            shift += KERNEL[k] * (above - below)
+            extra += KERNEL[k] * k * (above + below)
         if closed_end and i + MARGIN >= count and extra == 0:
             here = floor(here + 0.5)
-        out[0, i] = stride * (here + shift / mass)
-        out[1, i] = 1 + extra / moment
+        nodes[i] = stride * (here + shift / KERNEL_MASS)
+        weights[i] = 1 + extra / KERNEL_MOMENT
         here += gaps[MARGIN + i]
-    return result

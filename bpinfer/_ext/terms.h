@@ -49,12 +49,18 @@ INLINED double stirling_series(double x)
         - w * (1. / 1188 - w * (691. / 360360 - w * (1. / 156)))))));
 }
 
+/* log(ratio), with what rounding took from it restored by change = ratio - 1. */
+INLINED double log_near_one(double ratio, double change)
+{
+    double lost = fabs(change) < 0.5 ? (change - (ratio - 1)) * (2 - ratio) : 0;
+    return plain_log(ratio) + lost;
+}
+
 /* x log(x / mean) - excess, where excess = x - mean and both are positive. */
 INLINED double deviance(double x, double mean, double excess)
 {
-    double inverse = 1 / mean, ratio = x * inverse, change = excess * inverse;
-    double lost = fabs(change) < 0.5 ? (change - (ratio - 1)) * (2 - ratio) : 0;
-    return x * (plain_log(ratio) + lost) - excess;
+    double inverse = 1 / mean;
+    return x * log_near_one(x * inverse, excess * inverse) - excess;
 }
 
 INLINED double poisson_term(double y, double mean, double stirling_y)
@@ -117,13 +123,12 @@ INLINED double birth_death_term(const BirthDeath *law, double y, double least)
     return holds ? value - exponent : NAN;
 }
 
-/* Each of the rest gives the probabilities of CHUNK counts. */
+/* The next two give the log probabilities of CHUNK counts, and the rest plain ones. */
 
 CLONED static void poisson_chunk(double mean, const double *y, double *out)
 {
 #pragma omp simd
-    for (int j = 0; j < CHUNK; j++)
-        out[j] = plain_exp(poisson_term(y[j], mean, stirling_series(y[j])));
+    for (int j = 0; j < CHUNK; j++) out[j] = poisson_term(y[j], mean, stirling_series(y[j]));
 }
 
 CLONED static void negative_binomial_chunk(
@@ -134,6 +139,10 @@ CLONED static void negative_binomial_chunk(
         double stirling = stirling_series(shape + y[j]) - stirling_series(y[j]);
         out[j] = negative_binomial_term(y[j], shape, p, q, stirling - stirling_shape);
     }
+}
+
+CLONED static void exp_chunk(double *out)
+{
 #pragma omp simd
     for (int j = 0; j < CHUNK; j++) out[j] = plain_exp(out[j]);
 }

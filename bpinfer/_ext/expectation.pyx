@@ -1,0 +1,273 @@
+"""One step of the backward recursion: log E[future at the next size].
+
+Where a layer's nodes resolve a step, the step is summed over them. A step can be far
+narrower than the range of sizes that a noisy count allows. It then has its own sum,
+and the log future, which is smooth whatever the step, is interpolated.
+"""
+
+from libc.math cimport INFINITY, exp, fabs, floor, log, log1p, sqrt
+
+from bpinfer._ext.density cimport fill_log_pmf, fill_pmf, is_kinked, log_pmf
+from bpinfer._ext.dynamics cimport Law, set_step
+from bpinfer._ext.products cimport dot, exp_less_peak, tilt
+from bpinfer._ext.rows cimport bulk, first_at_least
+
+cdef enum:
+    CHUNK = 16
+    STENCIL = 6
+
+cdef double DEPTH = 17      # below the largest term, at which a step's own sum ends
+
+
+cdef double log_add(double first, double second) noexcept nogil:
+    if first < second:
+        first, second = second, first
+    return first + log1p(exp(second - first)) if second > first - 40 else first
+
+
+cdef inline double position(const Layer* layer, double size) noexcept nogil:
+    return log((size - layer.floor + 1) / (layer.nodes[0] - layer.floor + 1))
+
+
+cdef void tabulate(Target* target) noexcept nogil:
+    """Newton's divided differences of the log future."""
+    cdef Layer* layer = target.layer
+    cdef double* table = target.differences
+    cdef Py_ssize_t j, k
+    for j in range(layer.n):
+        target.logs[j] = position(layer, layer.nodes[j])
+        table[j * ORDER] = max(layer.future[j], target.peak - 1e9)
+    for k in range(1, ORDER):
+        for j in range(layer.n - k):
+            table[j * ORDER + k] = (
+                table[(j + 1) * ORDER + k - 1] - table[j * ORDER + k - 1]
+            ) / (target.logs[j + k] - target.logs[j])
+
+
+cdef void aim(Target* target, Layer* layer) noexcept nogil:
+    """Make ready for the steps onto a layer whose future is known."""
+    cdef Py_ssize_t j
+    target.layer, target.shape = layer, -1
+    for j in range(layer.n):
+        target.scaled[j] = layer.future[j] + layer.log_weights[j]
+    exp_less_peak(layer.n, target.scaled, &target.peak)
+    if layer.coarse:
+        tabulate(target)
+
+
+cdef double future_at(Target* target, double size) noexcept nogil:
+    """The log future between the nodes; beyond them, a parabola that does not rise."""
+    cdef Py_ssize_t n = target.layer.n, k, order = min(n, <Py_ssize_t>ORDER), j, start
+    cdef const double* x = target.logs
+    cdef const double* table = target.differences
+    cdef double at = position(target.layer, size), value, left, right
+    j = first_at_least(x, n, at)
+    if j == 0 or j == n:
+        j = 0 if j == 0 else n - 2
+        value = min(table[min(j, n - 3) * ORDER + 2], 0.0) * (at - x[j + 1])
+        return table[j * ORDER] + (at - x[j]) * (table[j * ORDER + 1] + value)
+    start = min(max(j - order // 2, 0), n - order)
+    value = table[start * ORDER + order - 1]
+    for k in range(order - 2, -1, -1):
+        value = table[start * ORDER + k] + (at - x[start + k]) * value
+    # Next to a cliff a polynomial rings.
+    left, right = table[(j - 1) * ORDER], table[j * ORDER]
+    return min(max(value, min(left, right) - 0.5), max(left, right) + 0.5)
+
+
+cdef void deposit(Target* target, double size, double mass) noexcept nogil:
+    """Share mass among the nodes as interpolation does, which keeps its moments."""
+    cdef Layer* layer = target.layer
+    cdef const double* x = target.logs
+    cdef double at = position(layer, size), above, below
+    cdef Py_ssize_t j = first_at_least(x, layer.n, at), k, start
+    cdef Py_ssize_t order = min(layer.n, <Py_ssize_t>STENCIL)
+    if j == 0 or j == layer.n:
+        layer.mass[j - (j > 0)] += mass
+        layer.escaped[j > 0] += mass
+        if mass > 1e-10:
+            layer.furthest[0] = min(layer.furthest[0], size)
+            layer.furthest[1] = max(layer.furthest[1], size)
+        return
+    start = min(max(j - order // 2, 0), layer.n - order)
+    for j in range(start, start + order):
+        above = below = 1
+        for k in range(start, start + order):
+            if k != j:
+                above, below = above * (at - x[k]), below * (x[j] - x[k])
+        layer.mass[j] += mass * above / below
+
+
+cdef inline double summand(Target* target, const Step* step, double y) noexcept nogil:
+    return log_pmf(step, y) + future_at(target, y)
+
+
+cdef (double, double) find_mode(Target* target, const Step* step) noexcept nogil:
+    """Where the step times the future peaks, and its standard deviation there."""
+    cdef double least = target.layer.floor + 1, sd = max(sqrt(step.variance), 0.5)
+    cdef double y = max(step.mean, least), h, here, up, down, bend, move
+    cdef int _tries
+    if y == step.mean and fabs(future_at(target, y + sd) - future_at(target, y)) < 0.7:
+        return y, sd
+    for _tries in range(40):
+        h = min(max(sd, 1e-5 * y), 0.5 * (y - least + 1))
+        up, down = summand(target, step, y + h), summand(target, step, y - h)
+        here = summand(target, step, y)
+        bend = (2 * here - up - down) / (h * h)
+        if not 0 < bend < INFINITY:
+            break
+        sd = 1 / sqrt(bend)
+        move = min(max((up - down) / (2 * h * bend), -0.5 * y), y)
+        y = max(y + move, least)
+        if fabs(move) < sd or y == least:
+            break
+    return y, sd
+
+
+cdef double lattice_point(const Step* step, double near) noexcept nogil:
+    """A possible count. From between the integers, few events leave it there too."""
+    cdef double origin = 0
+    if step.law == Law.BIRTH_DEATH and step.p > 0.5:
+        origin = step.size
+    elif step.law == Law.BINOMIAL and step.p > 0.5:
+        origin = step.n * step.stride
+    return origin + step.stride * floor((near - origin) / step.stride + 0.5)
+
+
+cdef Py_ssize_t add_chunk(
+    Target* target, const Step* step, double start, double gap, Py_ssize_t used,
+    double* peak,
+) noexcept nogil:
+    """Take the next CHUNK points from ``start`` upwards, less any below the floor."""
+    cdef double* points = target.points + used
+    cdef double* terms = target.terms + used
+    cdef Py_ssize_t j, length = 0
+    for j in range(CHUNK):
+        points[length] = start + j * gap
+        length += points[length] > target.layer.floor - 0.5
+    fill_log_pmf(step, points, length, terms)
+    for j in range(length):
+        terms[j] += future_at(target, points[j])
+        peak[0] = max(peak[0], terms[j])
+    return used + length
+
+
+cdef double own_sum(Target* target, const Step* step, Py_ssize_t* count) noexcept nogil:
+    """Sum outwards from the mode, and leave each point's share in the terms."""
+    cdef double mode, sd, gap, peak = -INFINITY, start, above, total
+    cdef Py_ssize_t used, lowest = 0, j
+    mode, sd = find_mode(target, step)
+    gap = 0.85 * sd / (1 + 2 * sd / mode)
+    if gap < 2 * step.stride or (mode - 7 * sd < target.layer.floor and sd < 40):
+        gap = step.stride
+    start = mode - (CHUNK - 1) * gap / 2
+    if gap == step.stride:
+        start = lattice_point(step, start)
+    used, above = add_chunk(target, step, start, gap, 0, &peak), start
+    while used and target.terms[used - 1] > peak - DEPTH and used < MOST_POINTS // 2:
+        above += CHUNK * gap
+        used = add_chunk(target, step, above, gap, used, &peak)
+    while (
+        start - gap > target.layer.floor - 0.5 and target.terms[lowest] > peak - DEPTH
+        and used <= MOST_POINTS - CHUNK
+    ):
+        start, lowest = start - CHUNK * gap, used
+        used = add_chunk(target, step, start, gap, used, &peak)
+    count[0], total = used, exp_less_peak(used, target.terms, &peak)
+    for j in range(used if total > 0 else 0):
+        target.terms[j] /= total
+    return peak + log(total * gap / step.stride)
+
+
+cdef double tilted_sum(Target* target, const Step* step, double* total) noexcept nogil:
+    """Steps of one shape are exponential tilts of each other, at an exp a term."""
+    cdef Layer* layer = target.layer
+    cdef double top = layer.nodes[layer.n - 1], mean = step.mean, peak
+    cdef double variance = 1 / step.n if step.law == Law.NEGATIVE_BINOMIAL else 0
+    cdef Step reference
+    cdef Py_ssize_t j
+    if target.shape != variance:
+        target.shape = variance
+        set_step(&reference, Law.GAMMA_ENVIRONMENT, variance, top, 1, 0)
+        fill_log_pmf(&reference, layer.nodes, layer.n, target.base)
+        for j in range(layer.n):
+            target.base[j] += layer.future[j] + layer.log_weights[j]
+    cdef double inflation = 1 + variance * mean, change = (mean - top) / (top * inflation)
+    cdef double slope = log1p(change) if change > -0.5 else log(
+        mean * (1 + variance * top) / (top * inflation)
+    )
+    cdef double level = mean - top
+    if variance:
+        change = variance * level / (1 + variance * top)
+        level = step.n * (
+            log1p(change) if change > -0.5 else log(inflation / (1 + variance * top))
+        )
+    tilt(layer.n, target.base, slope, layer.nodes, target.terms)
+    total[0] = exp_less_peak(layer.n, target.terms, &peak)
+    return peak - level + log(total[0])
+
+
+cdef double plain_sum(Target* target, const Step* step, double* total) noexcept nogil:
+    """Sum over the step's bulk, or over every node if the future lies outside that."""
+    cdef Layer* layer = target.layer
+    cdef double* terms = target.terms
+    cdef double low, high, peak
+    cdef Py_ssize_t first, end, j, attempt
+    low, high = bulk(step, 30)
+    first = first_at_least(layer.nodes, layer.n, low)
+    end = first_at_least(layer.nodes, layer.n, high)
+    for attempt in range(2):
+        for j in range(layer.n):
+            terms[j] = 0
+        if first < end:
+            fill_pmf(step, layer.nodes + first, end - first, 700, terms + first)
+        total[0] = dot(end - first, terms + first, target.scaled + first)
+        if total[0] > (1e-5 if end - first < layer.n else 1e-200) / (1 + high - low):
+            for j in range(first, end):
+                terms[j] *= target.scaled[j]
+            return target.peak + log(total[0])
+        if end - first == layer.n:
+            break
+        first, end = 0, layer.n
+    for j in range(layer.n):
+        terms[j] = log_pmf(step, layer.nodes[j]) + layer.future[j] + layer.log_weights[j]
+    total[0] = exp_less_peak(layer.n, terms, &peak)
+    return peak + log(total[0])
+
+
+cdef bint is_resolved(const Layer* layer, const Step* step) noexcept nogil:
+    if not layer.coarse or layer.n < 4:
+        return True
+    if is_kinked(step) and step.variance < 16 * step.stride * step.stride:
+        return False
+    cdef Py_ssize_t j = first_at_least(layer.nodes, layer.n - 1, step.mean)
+    cdef double size = layer.nodes[j], ratio = step.variance / step.mean
+    cdef double variance = size * (ratio + layer.quadratic * (size - step.mean))
+    return layer.weights[j] == 1 or (layer.weights[j] * step.stride) ** 2 < variance
+
+
+cdef double expect(Target* target, const Step* step, double mass) noexcept nogil:
+    """log E[future]; also carry some mass over the step, given the future."""
+    cdef Layer* layer = target.layer
+    cdef double dead = step.log_extinct + layer.future_at_zero, alive = -INFINITY
+    cdef double total = 1, whole
+    cdef Py_ssize_t points = 0, j
+    if step.mean > 1e-250 and target.peak > -INFINITY:
+        if not is_resolved(layer, step):
+            alive = own_sum(target, step, &points)
+        elif step.shares_shape:
+            alive = tilted_sum(target, step, &total)
+        else:
+            alive = plain_sum(target, step, &total)
+    whole = log_add(alive, dead)
+    if mass == 0 or not whole > -INFINITY:
+        return whole
+    layer.mass_at_zero += mass * exp(dead - whole)
+    if alive > -INFINITY:
+        mass *= exp(alive - whole) / total
+        for j in range(points):
+            if target.terms[j] > 1e-9:
+                deposit(target, target.points[j], mass * target.terms[j])
+        for j in range(0 if points else layer.n):
+            layer.mass[j] += mass * target.terms[j]
+    return whole
