@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 import threading
@@ -10,13 +11,33 @@ from functools import cache
 from typing import Any
 
 from bpinfer import _checks
+from bpinfer._messages import Message, argument
 
 _SUSPECTS = 64  # items run alone after a worker dies, to find the one that killed it
 
 
 def workers(n_jobs: Any) -> int:
-    """Return the number of workers asked for; -1 is one for each processor."""
-    return (os.cpu_count() or 1) if n_jobs == -1 else _checks.whole("n_jobs", n_jobs, 1)
+    """Return the number of workers asked for, as joblib counts them.
+
+    -1 is one for each processor that this process may use, and -2 is one fewer. None
+    is 1, unless ``joblib.parallel_config`` sets another number.
+    """
+    if n_jobs is None:
+        from joblib import effective_n_jobs
+
+        return int(effective_n_jobs(None))
+    _checks.real("n_jobs", n_jobs, -math.inf)
+    if n_jobs == 0 or n_jobs != int(n_jobs):
+        problem = (
+            " must be a number of workers, or -1 for all processors and -2 for all but "
+            f"one, not {n_jobs}."
+        )
+        raise ValueError(Message(argument("n_jobs"), problem))
+    if n_jobs > 0:
+        return int(n_jobs)
+    from joblib import cpu_count
+
+    return max(int(cpu_count() + 1 + n_jobs), 1)
 
 
 def _progress(items: Iterable[Any], total: int, label: str) -> Iterable[Any]:

@@ -6,14 +6,20 @@ import difflib
 import io
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import bpinfer as bp
+from bpinfer.cli.formats import wrapped, write_lines
+from bpinfer.cli.wording import printable, tell, with_flags
 
-_FOR_READER = ("time", "count", "by", "sheet", "decimal", "dayfirst", "encoding")
+_FOR_READER = (
+    *("time", "count", "by", "sheet", "decimal", "dayfirst", "encoding"),
+    *("missing", "footnotes", "repeats", "absent"),
+)
 
 
 def _source(file: str) -> Any:
@@ -28,9 +34,17 @@ def _name(column: Any, file: str) -> str:
     return Path(file).stem if name.lower() == "count" and file != "-" else name
 
 
-def read(args: Namespace) -> pd.DataFrame:
-    """The counts, with a column a population."""
+def reader_options(args: Namespace) -> dict[str, Any]:
+    """The keywords of `read_counts` for the flags that were given."""
     given = {x: value for x in _FOR_READER if (value := vars(args)[x]) is not None}
+    if "missing" in given:
+        given["missing"] = [x for codes in args.missing for x in codes.split(",")]
+    return given
+
+
+def read(args: Namespace) -> pd.DataFrame:
+    """The counts, with a column a population. ``attrs`` says what was read."""
+    given = reader_options(args)
     if (args.file is None) == (args.dataset is None):
         raise ValueError(
             "Give either a file or --dataset, as in 'bpinfer fit counts.csv' or "
@@ -42,9 +56,45 @@ def read(args: Namespace) -> pd.DataFrame:
         counts = bp.datasets.load(args.dataset)
     else:
         counts = bp.read_counts(_source(args.file), **given)
+    frame = counts
     if isinstance(counts, pd.Series):
-        counts = counts.to_frame(_name(counts.name, args.file))
-    return counts[_chosen(counts, args.population)] if args.population else counts
+        frame = counts.to_frame(_name(counts.name, args.file))
+    about = _about(counts.attrs, frame) if counts.attrs else {}
+    frame = frame[_chosen(frame, args.population)] if args.population else frame
+    frame.attrs = about
+    return frame
+
+
+def _listed(columns: Sequence[str | int]) -> str:
+    names = [f"column {x}" if isinstance(x, int) else repr(x) for x in columns[:6]]
+    more = f" and {len(columns) - 6:,} more" if len(columns) > 6 else ""
+    return ", ".join(names) + more
+
+
+def _about(taken: dict[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
+    """The reader's choices in a sentence, with its notes."""
+    unnamed = "the header" if taken["layout"] == "wide" else "the order of the rows"
+    source = f" from {_listed(taken['by'])}" if taken["by"] else ""
+    said = (
+        f"time from {_listed(taken['time']) or unnamed}; counts from "
+        f"{_listed(taken['count'])}; {frame.shape[1]:,} "
+        f"population{'' if frame.shape[1] == 1 else 's'}{source}; left out "
+        f"{_listed(taken['left_out']) or 'nothing'}."
+    )
+    line = " ".join([said, *map(with_flags, taken["notes"])])
+    return {"read": line, "left_out": bool(taken["left_out"])}
+
+
+def say_what_was_read(frame: pd.DataFrame, form: str) -> None:
+    """Tell which columns `read` took: in the text, or beside CSV and JSON.
+
+    Beside them it is said to a terminal, and to a script if a column was left out.
+    """
+    line = frame.attrs.get("read")
+    if line and form == "text":
+        write_lines(["", *wrapped(printable(line), "Read: ")])
+    elif line and (frame.attrs["left_out"] or sys.stderr.isatty()):
+        tell("read", line)
 
 
 def _chosen(counts: pd.DataFrame, wanted: list[str]) -> list[str]:

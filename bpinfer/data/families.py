@@ -9,11 +9,13 @@ import pandas as pd
 
 from bpinfer._checks import LARGEST_COUNT
 from bpinfer.data.census import Census
+from bpinfer.data.tables import from_other_library
 from bpinfer.data.timeline import read_index
 from bpinfer.exceptions import DataError
 
 
 def _as_frame(table: Any) -> pd.DataFrame:
+    table = from_other_library(table)
     if not isinstance(table, pd.DataFrame) and np.array(table, dtype=object).ndim != 2:
         raise DataError(
             "A family tree is a table with a row a generation, all of one length, and "
@@ -50,11 +52,13 @@ def _whole_cells(frame: pd.DataFrame) -> np.ndarray:
 def read_families(table: Any) -> tuple[pd.DataFrame, Census]:
     """The generations that have parents, and the census of their sizes."""
     frame = _as_frame(table)
-    timeline, when = read_index(frame.index, None)
-    times = np.arange(when, when + len(frame)) if isinstance(when, int) else when
+    timeline, when = read_index(frame.index, None, repeats=True)
+    times = np.asarray(when)
     frame, times = frame.iloc[times.argsort()], np.sort(times)
     cells = _whole_cells(frame)
     parents, offspring = cells.sum(axis=1), cells @ frame.columns.to_numpy(dtype=float)
+    for row in np.flatnonzero(np.diff(times) == 0):
+        raise DataError(f"Generation {frame.index[row]} has two rows. Add them up.")
     for row in np.flatnonzero(np.diff(times) != 1):
         raise DataError(
             f"Generation {timeline.label(times[row] + 1)} is missing from the tree."

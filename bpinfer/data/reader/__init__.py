@@ -1,5 +1,5 @@
 """Read a census from the file in which it is kept."""
 
-from bpinfer.data.reader._read import read_counts
+from bpinfer.data.reader._read import read_counts, read_table
 
-__all__ = ["read_counts"]
+__all__ = ["read_counts", "read_table"]

@@ -1,87 +1,172 @@
 """Turn the chosen cells into values, and the values into pandas objects."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import chain
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bpinfer._checks import Floats
+from bpinfer._messages import Message, Remedy
+from bpinfer._warnings import warn
+from bpinfer.data import words
+from bpinfer.data.reader._grid import Coded, Codes, check_cells, quote
 from bpinfer.data.reader._numbers import CellError, parse_counts, readings
 from bpinfer.data.reader._table import Table
-from bpinfer.data.reader._times import Time
+
+COMBINE = Message(
+    "Combine the counts with ",
+    Remedy("repeats", "max"),
+    ' (or "sum" or "mean"), or pass ',
+    Remedy("repeats", "keep"),
+    " to fit them as visits with ",
+    Remedy("counting"),
+    ".",
+)
 
 
 @dataclass(frozen=True)
 class Request:
     """The caller's choices, with columns as positions; empty where none was made."""
 
-    time: int | None
+    time: list[int]
     counts: list[int]
     by: list[int]
-    as_frame: bool
-    decimal: str | None
-    dayfirst: bool | None
+    one_population: bool
+    repeats: str | None
+    absent: str
 
 
-def read_block(
-    table: Table, rows: list[int], columns: list[int], decimal: str | None
-) -> NDArray[np.float64]:
-    """The counts in some rows and columns of the table."""
-    cells = [table.take(column, rows) for column in columns]
+@dataclass(frozen=True)
+class Reading:
+    """The counts, and the columns that they were taken from."""
+
+    frame: pd.DataFrame
+    layout: str
+    time: list[int]
+    counts: list[int]
+    by: list[int]
+    notes: list[str] = field(default_factory=list)
+
+
+def read_block(table: Table, columns: list[int], whole: bool | None = None) -> Floats:
+    """The numbers in some columns. Unless those describe counts, they are `whole`."""
+    grid = table.grid
+    codes = grid.codes[:, columns]
+    present = np.zeros(len(grid.texts), bool)
+    present[codes] = True
+    if whole is None:
+        whole = not all(words.is_annotation(table.names[i]) for i in columns)
+    values = np.empty(len(grid.texts))
+    cells = grid.texts[present].tolist()
     try:
-        values = parse_counts(chain.from_iterable(cells), table.grid, decimal)
+        values[present] = parse_counts(cells, grid, table.notation, whole)
     except CellError as error:
-        raise locate(error, table, rows, columns) from None
-    return np.array([list(map(values.__getitem__, part)) for part in cells]).T
+        row, column = np.argwhere(codes == (grid.texts == error.cell).argmax())[0]
+        raise table.error(row, columns[column], error.problem) from None
+    if grid.hides_errors and present[0] and "" not in table.notation.gaps:
+        row, column = np.argwhere(codes == 0)[0]
+        warn(
+            Message(
+                f"Row {grid.lines[row]}, column {table.title(columns[column])} was read "
+                "as a gap, but in an .xls or .xlsb file an error such as #REF! looks "
+                "the same as a blank. Save it as .xlsx or, if it has no errors, pass ",
+                Remedy("missing", "", 'missing=[""]'),
+                ".",
+            )
+        )
+    return values[codes]
 
 
-def locate(
-    error: CellError, table: Table, rows: list[int], columns: list[int]
-) -> Exception:
-    """Give a cell's error the first place where that cell occurs."""
-    places = ((row, column) for row in rows for column in columns)
-    row, column = next(p for p in places if table.columns[p[1]][p[0]] == error.cell)
-    return table.error(row, column, error.problem)
-
-
-def is_sum(table: Table, row: int, rows: list[int], columns: list[int]) -> bool:
+def is_sum(table: Table, row: int, rows: Codes, columns: list[int]) -> bool:
     """Whether a row holds the totals of other rows, and so no counts of its own."""
 
-    def total(cells: Sequence[str], mark: str) -> float:
-        return sum(readings(cell).get(mark, 0.0) for cell in cells)
+    def agrees(column: int, mark: str) -> bool:
+        cells = table.column(column)
+        values = cells.each(lambda cell: readings(cell).get(mark, 0.0), float)
+        return math.isclose(values[row], values[rows].sum())
 
-    return len(rows) > 1 and any(
-        all(
-            math.isclose(
-                total([cells[row]], mark), total([cells[r] for r in rows], mark)
+    return len(rows) > 1 and any(all(agrees(i, x) for i in columns) for x in ".,")
+
+
+def told_apart(names: list[str]) -> list[str]:
+    """Number the names that repeat, and say so."""
+    seen: Counter[str] = Counter()
+    taken, result = set(names), []
+    for name in names:
+        seen[name] += 1
+        while seen[name] > 1 and f"{name} ({seen[name]})" in taken:
+            seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    for old, new in zip(names, result, strict=True):
+        if old != new:
+            warn(
+                f"The name {quote(old)} is used more than once, so the repeats are "
+                f"numbered, as in {quote(new)}. Check that they are not the same thing."
             )
-            for cells in (table.columns[column] for column in columns)
-        )
-        for mark in ".,"
-    )
+            break
+    return result
 
 
-def first_repeat(keys: Sequence[object]) -> tuple[int, int] | None:
-    """The positions of the first key that occurs twice."""
-    if len(set(keys)) == len(keys):
-        return None
-    seen: dict[object, int] = {}
-    return next(
-        (seen[key], i) for i, key in enumerate(keys) if seen.setdefault(key, i) != i
-    )
-
-
-def make_frame(
-    values: NDArray[np.float64], times: Sequence[Time], time_name: str, names: list[str]
+def from_block(
+    block: Floats, times: Coded, names: Coded, repeats: str | None
 ) -> pd.DataFrame:
-    """Counts in order of time; integers if all are whole and none is missing."""
+    """The frame of a block with a row for each of `times` and a column a name."""
+    if block.shape == (len(times.values), len(names.values)):
+        return to_frame(block, times, names.values)
+    rows, columns = block.shape
+    times = Coded(np.repeat(times.codes, columns), times.values)
+    names = Coded(np.tile(names.codes, rows), names.values)
+    block, times, _ = spread(block.ravel(), times, names, repeats)
+    return to_frame(block, times, names.values)
+
+
+def spread(
+    values: Floats, times: Coded, names: Coded, repeats: str | None
+) -> tuple[Floats, Coded, np.ndarray]:
+    """From a count a row to a block, the times of its rows, and the cells filled."""
+    rows = Coded(np.arange(len(times.values)), times.values)
+    at = times.codes
+    if repeats:
+        groups = pd.Series(values).groupby(names.keys(times), sort=False)
+    if repeats == "keep":
+        visits = groups.cumcount().to_numpy()
+        most = np.zeros(len(times.values), int)
+        np.maximum.at(most, at, visits + 1)
+        rows = Coded(np.repeat(rows.codes, most), times.values)
+        at = (np.cumsum(most) - most)[at] + visits
+    elif repeats:
+        values = groups.transform(repeats).to_numpy()
+    if repeats == "sum":  # a sum that lacks a part would pass for a decline
+        complete = groups.transform("count") == groups.transform("size")
+        values = np.where(complete, values, np.nan)
+    shape = len(rows.codes), len(names.values)
+    check_cells(*shape)
+    block, filled = np.full(shape, np.nan), np.zeros(shape, bool)
+    block[at, names.codes], filled[at, names.codes] = values, True
+    return block, rows, filled
+
+
+def compact(values: Floats) -> np.ndarray:
+    """Integers if all the values are whole and none is missing."""
+    flat = values.ravel("K")
+    # In pieces, as a large table has no room for several copies of itself.
+    pieces = np.array_split(flat, len(flat) // 100_000 + 1)
+    whole = all(((x == np.floor(x)) & (np.abs(x) < 2**53)).all() for x in pieces)
+    return values.astype(np.int64) if whole else values
+
+
+def time_array(times: Coded) -> np.ndarray:
+    """The times as integers or dates."""
     # Microseconds, because the nanoseconds of pandas 2 do not reach before 1677.
-    dtype = "datetime64[us]" if isinstance(times[0], datetime) else "int64"
-    index = pd.Index(np.array(times, dtype=dtype), name=time_name or None)
-    whole = np.all((values == np.floor(values)) & (np.abs(values) < 2**53))
-    data = values.astype(np.int64) if whole else values
-    return pd.DataFrame(data, index=index, columns=names).sort_index()
+    dtype = "datetime64[us]" if isinstance(times.values[0], datetime) else "int64"
+    return np.array(times.values, dtype=dtype)[times.codes]
+
+
+def to_frame(block: Floats, times: Coded, names: list[str]) -> pd.DataFrame:
+    """Counts in order of time, and those of one time in the order of the file."""
+    index = pd.Index(time_array(times))
+    frame = pd.DataFrame(compact(block), index=index, columns=names, copy=False)
+    return frame if index.is_monotonic_increasing else frame.sort_index(kind="stable")

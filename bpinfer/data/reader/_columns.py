@@ -1,233 +1,237 @@
-"""Decide which columns hold the times, the counts and the names of populations."""
+"""Decide which columns hold the counts and the names of populations.
 
-from collections import Counter
-from collections.abc import Sequence
-from itertools import pairwise
+A column takes a role if its name and its cells both support that. Where they
+disagree, or several columns qualify, the error lists the choices.
+"""
 
-from bpinfer.data.reader import _words
-from bpinfer.data.reader._numbers import is_fraction, is_missing, like_number
+import re
+from itertools import combinations, permutations
+
+import numpy as np
+
+from bpinfer._messages import Remedy
+from bpinfer.data import words
+from bpinfer.data.patterns import bounds, is_counter, move_together
+from bpinfer.data.reader._grid import Coded, first_repeat, refusal
+from bpinfer.data.reader._numbers import is_error, like_number, number
 from bpinfer.data.reader._table import Table
-from bpinfer.data.reader._times import (
-    is_calendar,
-    is_time,
-    is_value,
-    is_year,
-    typical_step,
-    whole,
-)
-from bpinfer.data.reader._words import has_word, is_annotation, is_word
+from bpinfer.data.reader._time_columns import looks_dated
+from bpinfer.data.reader._times import is_calendar, is_value
+from bpinfer.data.words import has_word, is_annotation, is_word, only_words
 from bpinfer.exceptions import DataError
 
-_SAMPLE = 300
-
-
-def find_time(table: Table, taken: list[int]) -> int:
-    """The time column: by its name if one says so, or else by its content."""
-    free = [i for i in table.used() if i not in taken]
-    for vocabulary in (_words.YEAR, _words.DATE, _words.STEP):
-        named = [i for i in free if is_word(table.names[i], vocabulary)]
-        if found := [i for i in named if has_times(table.columns[i])]:
-            return _one_time(table, found)
-    free = [i for i in free if not is_word(table.names[i], _words.COUNT | _words.SIZE)]
-    dated = [i for i in free if looks_dated(table.columns[i], first=i == free[0])]
-    counting = [i for i in free if _counts_up(table.columns[i])]
-    named = [i for i in free if has_word(table.names[i], _words.TIME)]
-    for found in (
-        [i for i in named if i in dated],
-        [i for i in named if i in counting or i in free[:1] * _rises(table.columns[i])],
-        dated,
-        [i for i in counting if not has_word(table.names[i], _words.POPULATION)][:1],
-        [i for i in free[:1] if not table.names[i] and _rises(table.columns[i])],
-    ):
-        if found:
-            return _one_time(table, found)
-    raise DataError(
-        "No column looks like years, generations or dates. Choose one with time=; "
-        f"the columns are {table.titles(table.used())}."
-    )
-
-
-def _one_time(table: Table, found: list[int]) -> int:
-    if len({table.columns[i] for i in found}) == 1:
-        return found[0]
-    regular = [i for i in found if _steps_by_one(table.columns[i])]
-    if regular == found[:1] and not any(table.names[i] for i in found):
-        return found[0]
-    raise DataError(
-        f"Several columns could be the time: {table.titles(found)}. Choose one with "
-        "time=."
-    )
-
-
-def _sample(cells: Sequence[str]) -> list[str]:
-    """The first cells of a column that are numbers or times."""
-    return [cell for cell in cells[:_SAMPLE] if is_value(cell)]
-
-
-def _integers(cells: Sequence[str]) -> list[int]:
-    values = [whole(cell) for cell in _sample(cells)]
-    known = [value for value in values if value is not None]
-    return known if len(known) == len(values) else []
-
-
-def has_times(cells: Sequence[str]) -> bool:
-    """Whether a column could be read as times, faults aside."""
-    return any(is_time(cell) or like_number(cell) for cell in cells[:_SAMPLE])
-
-
-def looks_dated(cells: Sequence[str], first: bool = False) -> bool:
-    """Whether a column holds dates, seasons, or years at a census's intervals."""
-    sample = _sample(cells)
-    if 2 * sum(map(is_calendar, sample)) > len(sample):
-        return True
-    years = [year for year in _integers(cells) if is_year(year)]
-    mostly = 4 * len(years) >= 3 * len(sample) > 0
-    return mostly and typical_step(years) <= (10 if first else 1)
-
-
-def _steps_by_one(cells: Sequence[str]) -> bool:
-    steps = [b - a for a, b in pairwise(_integers(cells))]
-    return 2 * max(steps.count(1), steps.count(-1)) > len(steps)
-
-
-def _counts_up(cells: Sequence[str]) -> bool:
-    values = _integers(cells)
-    return len(values) > 2 and min(values) in (0, 1) and _steps_by_one(cells)
-
-
-def _rises(cells: Sequence[str]) -> bool:
-    values = _integers(cells)
-    return len(values) > 1 and all(a < b for a, b in pairwise(values))
-
-
-def _is_row_number(table: Table, column: int) -> bool:
-    """The index that pandas and R write first, without a name or as "X"."""
-    unnamed = table.has_header and table.names[column] in ("", "X", "Unnamed: 0")
-    return column == 0 and unnamed and _rises(table.columns[0])
+_COUNTED = words.COUNT | words.SIZE | words.UNSURE
 
 
 def find_populations(
-    table: Table, rows: list[int], time: int, taken: list[int]
+    table: Table, times: Coded, taken: list[int], visits: bool
 ) -> list[int]:
-    """The column that tells populations apart in a long table, if there is one."""
-    times = table.take(time, rows)
-    repeats = len(times) - len(set(times))
-    free = [i for i in table.used() if i != time and i not in taken]
-    labels = {i: table.take(i, rows) for i in free}
+    """The column that tells populations apart in a long table, if there is one.
+
+    With `visits`, a population is expected to have several rows for a time.
+    """
+    repeats = len(table) - len(times.values)
     named, unnamed = [], []
-    for i, cells in labels.items():
-        distinct = set(cells) - {""}
-        varies = 1 < len(distinct) < len(cells) + repeats
-        if not varies or is_annotation(table.names[i]):
+    for i in table.used:
+        name = table.names[i]
+        if i in taken or (is_annotation(name) and not is_word(name, words.LABEL)):
+            continue
+        if (
+            visits
+            and has_word(name, words.VISIT)
+            and not has_word(name, words.POPULATION)
+        ):
+            continue
+        # One year typed twice must not split a series by its "weather" column.
+        if not has_word(name, words.POPULATION) and 4 * repeats < len(table):
+            continue
+        distinct = [cell for cell in table.column(i).values if cell]
+        # An id that differs in every row is that of a record.
+        placed = repeats > 0 and has_word(name, words.POPULATION - words.LABEL)
+        if not 1 < len(distinct) < len(table) + placed:
             continue
         text = not any(map(like_number, distinct))
         if _names_population(table, i, text, repeats):
             named.append(i)
-        # One year typed twice must not split a series by its "weather" column.
-        elif text and 4 * repeats >= len(cells) >= 2 * len(distinct):
+        elif text and 4 * repeats >= len(table) >= 2 * len(distinct):
             unnamed.append(i)
     found = named or unnamed
-    unique = [
-        i for i in found if len({*zip(labels[i], times, strict=True)}) == len(times)
-    ]
-    return _one_grouping(table, {i: labels[i] for i in unique or found})
+    if len(named) == 1:
+        return named
+    unique = [i for i in found if not first_repeat(table.column(i).keys(times))]
+    if visits and found and not (named or unique):
+        raise refusal(
+            f"{table.titles(found)} may name populations or only visits. Pass ",
+            Remedy("by"),
+            " the column of populations, or ",
+            Remedy("by", "", "by=[]"),
+            " if there is one population.",
+        )
+    return _one_grouping(table, unique or found)
 
 
 def _names_population(table: Table, column: int, text: bool, repeats: int) -> bool:
     name = table.names[column]
     if text:
-        return has_word(name, _words.POPULATION)
+        return has_word(name, words.POPULATION - (set() if repeats else words.LABEL))
     # Numbers under "population" or "site A" may well be the counts.
-    counted = any(
-        has_word(table.names[i], _words.COUNT | _words.SIZE | _words.UNSURE)
-        for i in table.used()
-        if i != column
-    )
-    parts = set(_words.words(name))
-    plain = bool(parts) and parts <= _words.POPULATION
-    if has_word(name, _words.SIZE):
-        return plain and counted and repeats > 0
+    counted = any(has_word(table.names[i], _COUNTED) for i in table.used if i != column)
+    plain = only_words(name, words.POPULATION)
+    if has_word(name, words.SIZE) or only_words(name, words.LABEL):
+        return plain and repeats > 0 and (counted or not has_word(name, words.SIZE))
     return plain and (counted or repeats > 0)
 
 
-def _one_grouping(table: Table, labels: dict[int, Sequence[str]]) -> list[int]:
+def _one_grouping(table: Table, found: list[int]) -> list[int]:
     """The first of several columns if they group alike, as a code and a name do."""
-    groups = len(set(zip(*labels.values(), strict=True)))
-    if any(len(set(cells)) != groups for cells in labels.values()):
-        raise DataError(
-            f"Several columns could name the populations: {table.titles(labels)}. "
-            "Choose one, or a list of them, with by=."
+    codes = [table.column(i).codes for i in found]
+    if not all(np.array_equal(each, codes[0]) for each in codes):
+        problem = f"Several columns could name the populations: {table.titles(found)}."
+        raise refusal(
+            problem, " Choose one, or a list of them, with ", Remedy("by"), "."
         )
-    return list(labels)[:1]
+    # A bare "id" gives way to the column whose values it stands for.
+    return sorted(found, key=lambda i: is_word(table.names[i], frozenset({"id"})))[:1]
 
 
-def find_counts(
-    table: Table, rows: list[int], taken: list[int], one: bool
-) -> list[int]:
+def find_counts(table: Table, taken: list[int], one: bool) -> list[int]:
     """The column of counts or, unless `one` is set, a column for each population."""
-    free = [i for i in table.used() if i not in taken and not _is_row_number(table, i)]
-    named = [i for i in free if is_word(table.names[i], _words.COUNT)]
-    if len(named) == 1 and all(map(is_missing, table.take(named[0], rows))):
-        raise DataError(
-            f"Column {table.title(named[0])} holds no counts. Check that each name is "
-            "above its column, or choose another with count=."
-        )
-    if len(named) == 1:
-        return named
-    cells = {i: _filled(table.take(i, rows)) for i in free}
-    numeric = [i for i in free if any(map(like_number, cells[i]))]
-    if len(named := [i for i in numeric if is_word(table.names[i], _words.SIZE)]) == 1:
-        return named
+    free = [i for i in table.used if i not in taken]
+    named = [i for i in free if is_word(table.names[i], words.COUNT)]
+    if len(named) == 1 and not _is_code(table, named[0], 5):
+        return _with_counts(table, named)
+    numeric = [i for i in free if any(map(like_number, table.column(i).values))]
+    for column in (i for i in numeric if is_error(table.names[i])):
+        raise table.header_error(column, "is a spreadsheet's error. Name the column.")
     plausible = [i for i in free if not _describes(table, i)]
     found = [i for i in numeric if i in plausible]
+    found = [i for i in found if not _is_named_code(table, i)] or found
+    sized = named or [i for i in found if is_word(table.names[i], words.SIZE)]
+    if len(sized) == 1 and (not _is_code(table, sized[0], 5) or {*found} <= {*sized}):
+        return _with_counts(table, sized)
     if len(found) == 1:
         return found
     if not found:
-        raise DataError(
-            "No column looks like counts. Choose one with count=; the columns are "
-            f"{table.titles(table.used())}."
+        problem = "No column looks like counts. Choose one with "
+        choices = f"; the columns are {table.titles(table.used)}."
+        raise refusal(problem, Remedy("count"), choices)
+    _check_populations(table, found, numeric, one)
+    return [i for i in plausible if i in found or not any(_filled(table, i))]
+
+
+def _with_counts(table: Table, columns: list[int]) -> list[int]:
+    if not any(_filled(table, columns[0])):
+        raise refusal(
+            f"Column {table.title(columns[0])} holds no counts. Check that each name "
+            "is above its column, or choose another with ",
+            Remedy("count"),
+            ".",
         )
-    # Among populations, whole numbers under "SD" may be from South Dakota.
-    short = [i for i in numeric if i not in found and _is_abbreviation(table.names[i])]
-    doubtful = [i for i in short if not any(map(is_fraction, cells[i]))]
-    sure = all(_is_population(table.names[i], cells[i]) for i in found)
-    if one or doubtful or not sure:
-        found = sorted(found + doubtful)
-        raise DataError(
-            f"Several columns could hold the counts: {table.titles(found)}. Choose "
-            f"{'one' if one else 'one, or a list of them,'} with count=."
-        )
-    return [i for i in plausible if i in found or not cells[i]]
+    return columns
 
 
-def _is_abbreviation(name: str) -> bool:
-    return len(name) <= 4 and is_annotation(name) and name.lower() not in ("id", "#")
-
-
-def _filled(column: Sequence[str]) -> Counter[str]:
-    cells = Counter(column)
-    return Counter({cell: n for cell, n in cells.items() if not is_missing(cell)})
+def _filled(table: Table, column: int) -> filter:
+    return filter(None, map(table.notation.plain, table.column(column).values))
 
 
 def _describes(table: Table, column: int) -> bool:
     """Whether a column is about the counts: an error, an effort, a second time."""
-    name, cells = table.names[column], table.columns[column]
-    if is_annotation(name) or is_word(name, _words.TIME - {"census", "winter"}):
+    name, cells = table.names[column], table.sample(column)
+    if is_annotation(name) or is_word(name, words.TIME - {"census", "winter"}):
         return True
-    if _words.words(name)[-1:] in (["id"], ["code"]):
+    if words.split(name)[-1:] in (("id",), ("code",)):
         return True
-    sample = _sample(cells)
-    if sample and all(map(is_calendar, sample)) and not sample[0].isdecimal():
+    sample = (cell for cell in cells if is_value(cell))
+    first = next(sample, "0")
+    if not first.isdecimal() and is_calendar(first) and all(map(is_calendar, sample)):
         return True
-    return has_word(name, _words.TIME) and looks_dated(cells)
+    return has_word(name, words.TIME) and looks_dated(cells)
 
 
-def _is_population(name: str, cells: Counter[str]) -> bool:
-    """Whether a column can be taken for one population of several, unasked."""
-    numbers = sum(n for cell, n in cells.items() if like_number(cell))
+def _is_code(table: Table, column: int, least: int) -> bool:
+    """Whether at least so many cells number the rows, or are all the same."""
+    constant = len(table.column(column).values) == 1 and len(table) >= least
+    return constant or is_counter(table.numbers(column), least)
+
+
+def _is_named_code(table: Table, column: int) -> bool:
+    """Whether a column's name and cells both say that it holds no counts."""
+    name = table.names[column]
+    if column == 0 and table.header and name in ("", "X", "Unnamed: 0"):
+        return len(table.column(0).values) == len(table)  # as pandas and R write it
+    # "Number" heads row numbers only where those belong, at the left.
+    named = only_words(name, words.SERIAL | words.POPULATION)
     return (
-        bool(name)
-        and not is_word(name, _words.COUNT | _words.SIZE | _words.UNSURE)
-        and 2 * numbers >= cells.total()
-        and not any(map(is_fraction, cells))
+        named
+        and not (column and is_word(name, _COUNTED))
+        and _is_code(table, column, 2)
     )
+
+
+def _check_populations(
+    table: Table, found: list[int], numeric: list[int], one: bool
+) -> None:
+    """Take several columns for populations only if nothing speaks against any."""
+    # Among populations, whole numbers under "SD" may be from South Dakota.
+    doubtful = [
+        i
+        for i in numeric
+        if len(table.names[i]) <= 4
+        and is_word(table.names[i], words.ANNOTATION)
+        and not (table.numbers(i) % 1 > 0).any()
+    ]
+    # Zeros throughout are no code, but a species that was never seen.
+    seen = [i for i in found if table.column(i).values != ["0"] or not table.names[i]]
+    sure = all(_is_population(table, i) for i in seen)
+    if one or doubtful or not sure or _has_limits(table, found):
+        raise _several(table, sorted(found + doubtful), one)
+
+
+def _several(table: Table, found: list[int], one: bool) -> DataError:
+    return refusal(
+        f"Several columns could hold the counts: {table.titles(found)}. Choose "
+        f"{'one' if one else 'one, or a list of them,'} with ",
+        Remedy("count"),
+        ".",
+    )
+
+
+def _is_population(table: Table, column: int) -> bool:
+    name, cells = table.names[column], table.column(column)
+    plain = cells.recoded(list(map(table.notation.plain, cells.values)))
+    filled, numbers = plain.each(bool).sum(), plain.each(like_number).sum()
+    fractions = plain.each(lambda cell: number(cell) % 1 > 0).sum()
+    labels = only_words(name, words.POPULATION) and 2 * len(cells.values) <= len(table)
+    return bool(
+        name
+        and not (is_word(name, _COUNTED) or labels or _is_code(table, column, 3))
+        and 2 * numbers >= filled
+        and fractions <= max(numbers // 10, numbers > 2)  # a stray mean of two counts
+    )
+
+
+def _has_limits(table: Table, found: list[int]) -> bool:
+    """Whether some columns may be the limits of another, by their names or cells."""
+    values = {i: table.numbers(i) for i in found[:12]}
+    parts = {i: _letters(table.names[i]) for i in values}
+    limits = {i for i in values if parts[i] & words.LIMIT or "%" in table.names[i]}
+    limits |= {
+        i for i in values if re.search(r"(?<!\d)9(5|7\.?5)(?!\d)", table.names[i])
+    }
+    for a, b in permutations(values, 2):
+        own_words = parts[a] - parts[b] - words.LIMIT - words.ANNOTATION - _COUNTED
+        bounding = bounds(values[a], values[b]) or bounds(values[b], values[a])
+        if a in limits and not own_words and len(table.names[a]) > 1 and bounding:
+            return True
+    for three in combinations(values, 3):
+        low, middle, high = sorted(three, key=lambda i: np.nansum(values[i]))
+        if bounds(values[low], values[middle]) and bounds(values[middle], values[high]):
+            named = low in limits and high in limits
+            if named or move_together(values[low], values[middle], values[high]):
+                return True
+    return False
+
+
+def _letters(name: str) -> set[str]:
+    """The words of a name, with "lower95" as "lower"."""
+    return set(words.split(re.sub(r"\d", " ", name)))

@@ -2,7 +2,10 @@
 
 import codecs
 import re
+from contextlib import suppress
 
+from bpinfer._messages import Remedy
+from bpinfer.data.reader._grid import refusal
 from bpinfer.exceptions import DataError
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
@@ -30,17 +33,16 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     encoding = encoding or _wide_encoding(data)
     if encoding:
         return _decode_as(data, encoding), None
-    text = data.decode("utf-8", "surrogateescape")
-    strays = len(_STRAY.findall(text))
-    if not strays:
-        return text, None
-    _refuse_binary(text)
+    with suppress(UnicodeError):
+        return _not_binary(data.decode("utf-8")), None
+    text = _not_binary(data.decode("utf-8", "surrogateescape"))
+    strays = len(data) - len(text.encode("utf-8", "ignore"))
     if len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays:
         return _STRAY.sub(_as_western, text), None  # UTF-8, edited in a legacy program
-    western = data.decode("cp1252", "replace")
+    text = data.decode("cp1252", "replace")
     # Detectors do badly on the few accents of a table, so the usual case goes first.
-    if not _NOT_WESTERN.search(western):
-        return western, None
+    if not _NOT_WESTERN.search(_accented(data).decode("cp1252", "replace")):
+        return text, None
     guess = _detect(data)
     return data.decode(guess, "replace"), guess
 
@@ -53,10 +55,9 @@ def _decode_as(data: bytes, encoding: str) -> str:
             f"There is no encoding {encoding!r}. Use a name like 'utf-8' or 'cp1252'."
         ) from None
     except UnicodeError as error:
-        raise DataError(
-            f"The file is not valid {encoding} ({error}). Pass another encoding=, or "
-            "save the file again as UTF-8."
-        ) from None
+        problem = f"The file is not valid {encoding} ({error}). Pass another "
+        remedy = ", or save the file again as UTF-8."
+        raise refusal(problem, Remedy("encoding"), remedy) from None
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -76,20 +77,26 @@ def _as_western(stray: re.Match[str]) -> str:
     return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
-def _refuse_binary(text: str) -> None:
+def _not_binary(text: str) -> str:
     start = text[:4000]
-    if 50 * len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > len(start):
+    if 50 * len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) + 50:
         raise DataError(
-            "The file is neither text nor a workbook. Unpack it if it is compressed, "
-            "or export the table as CSV."
+            "The file is neither text nor a workbook, nor any other kind of table "
+            "that can be read. Export the table as CSV."
         )
+    return text
+
+
+def _accented(data: bytes) -> bytes:
+    """The first cells beyond ASCII: digits say nothing, and drown what does."""
+    start = re.search(rb"[\x80-\xff]", data)
+    first = max(start.start() - 100, 0) if start else 0
+    cells = re.split(rb'[,;\t\r\n"]+', data[first : first + 1_000_000])
+    return b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
 
 
 def _detect(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    # Digits and separators say nothing about a code page, and drown what does.
-    cells = re.split(rb'[,;\t\r\n"]+', data[:1_000_000])
-    sample = b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES.split()).best()
-    return best.encoding if best and sample else "cp1252"
+    best = from_bytes(_accented(data), cp_isolation=_CODE_PAGES.split()).best()
+    return best.encoding if best else "cp1252"

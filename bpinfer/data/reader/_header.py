@@ -5,14 +5,15 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from bpinfer.data.reader import _words
-from bpinfer.data.reader._grid import Row
+from bpinfer.data import words
+from bpinfer.data.patterns import is_year
+from bpinfer.data.reader._grid import Grid, Row
 from bpinfer.data.reader._numbers import is_missing, like_number
 from bpinfer.data.reader._times import (
+    as_periods,
     is_calendar,
     is_time,
     is_value,
-    is_year,
     typical_step,
     whole,
 )
@@ -21,14 +22,14 @@ _SEARCHED = 200
 _AFFIXED = re.compile(r"(\D*?)[ _.]?(\d{4}(?:[-/]\d{2,4})?|\d{1,3})(\D*)")
 
 
-def find_header(rows: list[Row], time: str | None) -> tuple[int | None, int]:
+def find_header(grid: Grid, time: str | None) -> tuple[int | None, int]:
     """The position of the header, if there is one, and of the first row below it."""
-    comments = next((i for i, row in enumerate(rows) if not _is_comment(row)), 0)
+    comments = next((i for i in range(len(grid)) if not is_comment(grid.row(i))), 0)
     skip = max(comments - 1, 0)  # the last comment may be the header
-    top = rows[skip : skip + _SEARCHED]
+    top = grid.rows(skip, skip + _SEARCHED)
     data = [i for i, row in enumerate(top) if _is_data(row)]
     if not data or (len(top) == 1 and len(time_labels(top[0])) > 1):
-        return None, len(rows)
+        return None, len(grid)
     header = _by_time_name(top, data, time)
     if header is None:
         header = _by_time_labels(top, data)
@@ -41,41 +42,50 @@ def find_header(rows: list[Row], time: str | None) -> tuple[int | None, int]:
 
 
 def time_labels(row: Sequence[str]) -> dict[int, str]:
-    """The columns that a header names by a time, as in 1997, X1997 or gen3."""
-    bare = {
-        i: cell
-        for i, cell in enumerate(row)
-        if is_year(whole(cell)) or is_calendar(cell)
-    }
+    """The first run of columns that a header names by a time."""
+    return next(iter(time_series(row)), {})
+
+
+def time_series(row: Sequence[str]) -> list[dict[int, str]]:
+    """Each run of columns that a header names by a time, as in 1997, X1997 or gen3."""
+    numbers = {i: cell for i, cell in enumerate(row) if is_value(cell)}
+    cells = list(numbers.values())
+    if len(cells) > 2 and cells == sorted(set(cells)) and as_periods(cells):
+        return [numbers]
+    bare = {i: x for i, x in numbers.items() if is_year(whole(x)) or is_calendar(x)}
     if len(bare) > 1:
-        return bare
-    groups: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+        return [bare]
+    return [run for affix, run in numbered(row).items() if _is_series(affix, run)]
+
+
+def numbered(row: Sequence[str]) -> dict[tuple[str, str], dict[int, str]]:
+    """The numbers in a header's names, by the text before and after them."""
+    runs: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for i, cell in enumerate(row):
         if match := _AFFIXED.fullmatch(cell):
-            groups[match[1].casefold(), match[3].casefold()][i] = match[2]
-    series = [group for affix, group in groups.items() if _is_series(affix, group)]
-    return series[0] if len(series) == 1 else {}
+            runs[match[1].casefold(), match[3].casefold()][i] = match[2]
+    return runs
 
 
 def _is_series(affix: tuple[str, str], labels: dict[int, str]) -> bool:
     cells = list(labels.values())
     if all(is_year(whole(cell)) or is_calendar(cell) for cell in cells):
         return len(cells) > 1
-    if _words.is_word(affix[0], _words.TIME):
+    if words.is_word(affix[0], words.TIME):
         return len(cells) > 1
     counting = [[str(n + i) for i in range(len(cells))] for n in (0, 1)]
     return affix == ("", "") and len(cells) > 2 and cells in counting
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
     """A comment, unless it is a row of a site such as "#12"."""
     if re.match(r"#\w", row[0]) and any(map(is_value, row[1:])):
         return False
-    return row[0].startswith(("#", "//")) and _words.opens_note(row[0])
+    return row[0].startswith(("#", "//")) and words.opens_note(row[0])
 
 
 def _is_data(row: Row) -> bool:
-    return not _is_comment(row) and any(map(is_value, row))
+    return not is_comment(row) and any(map(is_value, row))
 
 
 def _filled(row: Row) -> int:
@@ -121,19 +131,19 @@ def _by_time_name(rows: list[Row], data: list[int], time: str | None) -> int | N
 
 def _names_time(cell: str, time: str | None) -> bool:
     asked = time is not None and cell.casefold() == time.casefold()
-    return asked or _words.is_word(cell, _words.TIME)
+    return asked or words.is_word(cell, words.TIME)
 
 
 def _outdone(rows: list[Row], data: list[int], position: int) -> bool:
     """Whether a better header lies between this row and the next numbers."""
     row = rows[position]
     between = rows[position + 1 : next(i for i in data if i > position)]
-    if position in data or _is_comment(row):  # "Date,2024-01-01" or "# by year, site"
+    if position in data or is_comment(row):  # "Date,2024-01-01" or "# by year, site"
         return any(_filled(other) >= _filled(row) for other in between)
     width = _filled(rows[position + len(between) + 1])
     return any(
         _filled(other) == width != _filled(row)
-        and any(_words.is_word(cell, _words.TIME) for cell in other)
+        and any(words.is_word(cell, words.TIME) for cell in other)
         for other in between
     )
 
@@ -169,7 +179,7 @@ def _heads_counts(
     if len(labels) == 2 or not regular:
         return not any(
             all(is_year(whole(_cell(r, i))) for r in below) for i in labels
-        ) or (regular and _words.has_word(row[0], _words.POPULATION) and not names)
+        ) or (regular and words.has_word(row[0], words.POPULATION) and not names)
     return True
 
 
@@ -194,7 +204,7 @@ def _names_above(rows: list[Row], start: int) -> int | None:
         names = {
             cell for cell in rows[i] if not is_missing(cell) and cell[0] not in "(["
         }
-        return not _is_comment(rows[i]), len(names), i
+        return not is_comment(rows[i]), len(names), i
 
     candidates = [
         i
@@ -202,6 +212,6 @@ def _names_above(rows: list[Row], start: int) -> int | None:
         if not _is_data(rows[i])
         and _covers(rows[i], rows[start : start + 7])
         and not all(like_number(cell) or is_missing(cell) for cell in rows[i])
-        and (not _is_comment(rows[i]) or len(rows[i]) == len(rows[start]))
+        and (not is_comment(rows[i]) or len(rows[i]) == len(rows[start]))
     ]
     return max(candidates, key=merit, default=None)

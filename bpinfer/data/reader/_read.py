@@ -1,29 +1,39 @@
-"""The public function: from a file to cells, to a table, to counts."""
+"""The public functions: from a file to cells, to a table, to counts."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import IO
+from typing import Any, Self
 
 import pandas as pd
 
+from bpinfer._messages import Message, Remedy, argument
 from bpinfer._warnings import warn
-from bpinfer.data.reader._assemble import Request
-from bpinfer.data.reader._encoding import decode
-from bpinfer.data.reader._grid import MAX_BYTES, Grid, quote
+from bpinfer.data import words
+from bpinfer.data.reader._assemble import Reading, Request
+from bpinfer.data.reader._grid import quote, refusal
+from bpinfer.data.reader._numbers import Notation
+from bpinfer.data.reader._source import Source, load
 from bpinfer.data.reader._table import Table
 from bpinfer.data.reader._tall import read_column, read_tall
-from bpinfer.data.reader._text import read_text
+from bpinfer.data.reader._typed import typed_frame
 from bpinfer.data.reader._wide import read_wide, wide_labels
-from bpinfer.data.reader._workbook import is_workbook, read_workbook
-from bpinfer.exceptions import BPInferWarning, DataError
+from bpinfer.data.reader._widths import check_widths
+from bpinfer.data.suspects import warn_of_gap_codes
 
-Source = str | os.PathLike[str] | IO[str] | IO[bytes]
+Gaps = str | float | Iterable[str | float] | None
+
+
+class Fixed(tuple[Any, ...]):
+    """A tuple that is never copied, as pandas copies ``attrs`` for every column."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
 
 
 def read_counts(
     path: Source,
-    time: str | int | None = None,
+    time: str | int | Sequence[str | int] | None = None,
     count: str | int | Sequence[str | int] | None = None,
     by: str | int | Sequence[str | int] | None = None,
     sheet: str | int | None = None,
@@ -31,13 +41,17 @@ def read_counts(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     encoding: str | None = None,
+    missing: Gaps = None,
+    footnotes: bool = False,
+    repeats: str | None = None,
+    absent: str = "missing",
 ) -> pd.Series | pd.DataFrame:
     """Read population counts from a text file or a workbook.
 
     The table may hold one series, a column a population, a column a year, or a row
-    for each population and time. Titles, comments and totals are left out. Columns
-    are found where only one reading makes sense; otherwise the error lists the
-    candidates. Zeros, fractions and negative values are left for `Census` to judge.
+    for each population and time. Titles, comments and totals are left out. A reading
+    that the header and the cells both support is taken; otherwise the error lists the
+    choices. Zeros, fractions and negative values are left for `Census` to judge.
 
     A column or sheet is given by its name, in any letter case, or by its position
     from 1 if none has that name.
@@ -45,30 +59,42 @@ def read_counts(
     Parameters
     ----------
     path : str, path or open file
-        Delimited text, or an .xlsx, .xlsm, .xlsb, .xls or .ods workbook, of up to
-        20 MB.
-    time : str or int, optional
-        The column of years, generations, seasons or dates.
+        Delimited text, a workbook, Parquet or R data, which may be compressed or in a
+        zip, of up to 200 MB once unpacked.
+    time : str, int or a list of them, optional
+        The column of years, generations, seasons, periods or dates. A list is a year
+        and its parts, as in ``["year", "month"]``.
     count : str, int or a list of them, optional
         The column of counts, or a list of columns with a population in each.
     by : str, int or a list of them, optional
         The column that names the populations. The names from a list of columns are
-        joined by " / ".
+        joined by " / ". With ``repeats``, an empty list says that there is only one.
     sheet : str or int, optional
-        The sheet to read, if several hold numbers.
+        The sheet, the member of a zip or the R object to read, if there are several.
     decimal : {".", ","}, optional
         The decimal mark, if the file does not show whether "1.310" is 1.31 or 1310.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February, if no other date shows it.
     encoding : str, optional
         The encoding of a text file, if names come out garbled.
+    missing : str, number or a list of them, optional
+        More codes for a gap among the counts, as in ``[999, "cw"]``.
+    footnotes : bool, default False
+        Drop footnote marks, so that "120a" and "170*" are 120 and 170.
+    repeats : {"max", "sum", "mean", "keep"}, optional
+        What to do with several counts of a population at one time, which are otherwise
+        an error. A sum with a missing part is a gap. "keep" repeats the time label.
+    absent : {"missing", "zero"}, default "missing"
+        In a long table, what a population has at a surveyed time with no row for it.
 
     Returns
     -------
     pandas.Series or pandas.DataFrame
         A Series for one population, or a DataFrame with a column a population, named
         by strings. The index is sorted, and holds integers (a season by its first
-        year) or dates. A missing count is NaN.
+        year) or dates (a period by its first day). A missing count is NaN. ``attrs``
+        says what was taken: the ``layout``; the columns for ``time``, ``count`` and
+        ``by``; those ``left_out``; and any ``notes``.
 
     Raises
     ------
@@ -81,7 +107,8 @@ def read_counts(
     Warns
     -----
     BPInferWarning
-        If the names of the populations rest on a guess at a legacy encoding.
+        If a count looks like a code for a gap, a name is repeated or rests on a guess
+        at the encoding, or a blank may hide a spreadsheet's error.
 
     Examples
     --------
@@ -101,75 +128,149 @@ def read_counts(
     1960     987.0
     Name: Pups, dtype: float64
     """
-    if decimal not in (None, ".", ","):
-        raise DataError(f"decimal must be '.' or ',', not {decimal!r}.")
-    grid = _load(path, sheet, encoding)
-    table = Table(grid, time)
+    _check_choice("repeats", repeats, (None, "max", "sum", "mean", "keep"))
+    _check_choice("absent", absent, ("missing", "zero"))
+    notation = Notation(decimal, dayfirst, missing, footnotes)
+    named = str(time) if isinstance(time, str | int) else None
+    table = Table(load(path, sheet, encoding), notation, named)
+    check_widths(table)
+    alone = bool(repeats) and isinstance(by, Sequence) and not by
     request = Request(
-        time=None if time is None else table.find(time, "time"),
-        counts=table.find_all(count, "count"),
-        by=table.find_all(by, "by"),
-        as_frame=isinstance(count, list | tuple),
-        decimal=decimal,
-        dayfirst=dayfirst,
+        time=table.find(time, "time"),
+        counts=table.find(count, "count"),
+        by=[] if alone else table.find(by, "by"),
+        one_population=alone,
+        repeats=repeats,
+        absent=absent,
     )
-    counts = _read_table(table, request)
+    reading = _read(table, request)
+    several = isinstance(count, list | tuple) and reading.layout == "columns"
+    counts = _labelled(table, reading, several or bool(request.by))
     if isinstance(counts, pd.Series) and not counts.name:
-        counts.name = (
-            Path(path).stem if isinstance(path, str | os.PathLike) else "count"
-        )
-    _warn_of_guess(counts, grid.guessed_encoding)
+        file = os.fspath(path) if isinstance(path, str | os.PathLike) else "count"
+        counts.name = Path(file.removesuffix(".gz")).stem
+    _warn_of_guess(reading.frame.columns, table)
+    warn_of_gap_codes(counts)
+    roles = {"time": reading.time, "count": reading.counts, "by": reading.by}
+    counts.attrs = {"layout": reading.layout, **_taken(table, roles)}
+    counts.attrs["notes"] = Fixed(reading.notes)
     return counts
 
 
-def _load(path: Source, sheet: str | int | None, encoding: str | None) -> Grid:
-    if isinstance(path, str | os.PathLike):
-        with open(os.path.expanduser(path), "rb") as file:
-            content: str | bytes = file.read(MAX_BYTES + 1)
-    elif hasattr(path, "read"):
-        content = path.read(MAX_BYTES + 1)
-    else:
-        raise TypeError(
-            f"path must be a path or an open file, not {type(path).__name__}."
-        )
-    if len(content) > MAX_BYTES:
-        raise DataError(
-            f"The file is larger than the limit of {MAX_BYTES // 10**6} MB. Split it, "
-            "or load it with pandas and pass the counts to a model."
-        )
-    if isinstance(content, bytes) and is_workbook(content):
-        return read_workbook(content, sheet)
-    if sheet is not None:
-        raise DataError(
-            f"The file is text and has no sheet {sheet!r}. Leave out sheet=."
-        )
-    if isinstance(content, str):
-        return read_text(content)
-    return read_text(*decode(content, encoding))
+def read_table(
+    path: Source,
+    sheet: str | int | None = None,
+    *,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    encoding: str | None = None,
+    missing: Gaps = None,
+    footnotes: bool = False,
+) -> pd.DataFrame:
+    """Read a whole table, with every column typed, as for a formula.
+
+    It takes the files of `read_counts`, and leaves out the same titles, comments and
+    totals, but gives no column a role.
+
+    Parameters
+    ----------
+    path : str, path or open file
+        Delimited text, a workbook, Parquet or R data.
+    sheet, decimal, dayfirst, encoding, missing, footnotes
+        As in `read_counts`. The codes in ``missing`` are gaps in every column.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows in the file's order. A column holds integers, floats, dates, booleans
+        or text; a season is its first year. One with no name is ``column_3`` or the
+        like. ``attrs`` has the ``columns`` taken and those ``left_out``.
+
+    Raises
+    ------
+    DataError
+        If a cell does not fit its column, or a row does not fit the header.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
+    >>> import io
+    >>> import bpinfer as bp
+    >>> file = io.StringIO('''Winter counts
+    ... year;herd;count;snow
+    ... 2001;north;1 310;17,5
+    ... 2002;north;n/a;9,25
+    ... ''')
+    >>> bp.read_table(file)
+       year   herd   count   snow
+    0  2001  north  1310.0  17.50
+    1  2002  north     NaN   9.25
+    """
+    notation = Notation(decimal, dayfirst, missing, footnotes)
+    table = Table(load(path, sheet, encoding), notation)
+    check_widths(table)
+    frame, columns = typed_frame(table)
+    _warn_of_guess(table.grid.texts, table)
+    frame.attrs = _taken(table, {"columns": columns})
+    return frame
 
 
-def _read_table(table: Table, request: Request) -> pd.Series | pd.DataFrame:
-    chosen = [*request.counts, *request.by, request.time]
-    twice = [i for i in request.counts + request.by if chosen.count(i) > 1]
-    if twice:
-        raise DataError(
-            f"Column {table.title(twice[0])} is given twice. Pass different columns as "
-            "time=, count= and by=."
+def _check_choice(option: str, value: Any, choices: tuple[str | None, ...]) -> None:
+    if value not in choices:
+        listed = ", ".join(f'"{each}"' for each in choices if each)
+        raise refusal(argument(option), f" must be one of {listed}, not {value!r}.")
+
+
+def _read(table: Table, request: Request) -> Reading:
+    chosen = [*request.counts, *request.by, *request.time]
+    for twice in (i for i in request.by + request.time if chosen.count(i) > 1):
+        problem = f"Column {table.title(twice)} is given twice. Pass different ones as "
+        raise refusal(
+            problem, Remedy("time"), ", ", Remedy("count"), " and ", Remedy("by"), "."
         )
     if labels := wide_labels(table, request):
-        return read_wide(table, labels, request)
-    used = table.used()
-    if len(used) == 1 and request.time is None and not request.by:
-        return read_column(table, used[0], request)
-    return read_tall(table, request)
+        reading = read_wide(table, labels, request)
+    elif len(table.used) == 1 and not (request.time or request.by):
+        reading = read_column(table, table.used[0])
+    else:
+        reading = read_tall(table, request)
+    if request.absent == "zero" and reading.layout != "long":
+        problem = " needs a long table, whose column of populations is named with "
+        raise refusal(Remedy("absent", "zero"), problem, Remedy("by"), ".")
+    return reading
 
 
-def _warn_of_guess(counts: pd.Series | pd.DataFrame, encoding: str | None) -> None:
-    names = [counts.name] if isinstance(counts, pd.Series) else counts.columns
-    doubtful = [name for name in names if not name.isascii()] if encoding else []
-    if doubtful:
-        warn(
+def _labelled(
+    table: Table, reading: Reading, as_frame: bool
+) -> pd.Series | pd.DataFrame:
+    """Name the axes, and make a Series of a lone population unless asked not to."""
+    frame = reading.frame
+    time = " / ".join(table.names[i] for i in reading.time)
+    by = " / ".join(table.names[i] for i in reading.by)
+    if reading.layout == "wide" and words.is_word(by, words.TIME):
+        time, by = by, ""  # "year" heads its row, not a column
+    frame.index.name, frame.columns.name = time or frame.index.name, by or None
+    as_frame |= frame.shape[1] > 1 or reading.layout == "long"
+    return frame if as_frame else frame.iloc[:, 0]
+
+
+def _taken(table: Table, roles: dict[str, list[int]]) -> dict[str, Any]:
+    """The columns of each role and the rest, as the options would name them."""
+    taken = {i for columns in roles.values() for i in columns}
+    roles = roles | {"left_out": [i for i in table.used if i not in taken]}
+    unclear = pd.Index(table.names).duplicated(keep=False)
+    return {
+        role: Fixed(i + 1 if unclear[i] else table.names[i] or i + 1 for i in columns)
+        for role, columns in roles.items()
+    }
+
+
+def _warn_of_guess(names: Iterable[str], table: Table) -> None:
+    encoding = table.grid.guessed_encoding
+    if encoding and (name := next((x for x in names if not x.isascii()), None)):
+        problem = (
             f"The file is not UTF-8 and was read as {encoding}, which gives the name "
-            f"{quote(doubtful[0])}. If that is wrong, pass encoding=.",
-            BPInferWarning,
+            f"{quote(name)}. If that is wrong, pass "
         )
+        warn(Message(problem, Remedy("encoding"), "."))

@@ -1,20 +1,30 @@
 """From a workbook to cells."""
 
 import io
+from dataclasses import replace
 from typing import Any
 
-from bpinfer.data.reader._grid import Grid, check_cells, listing, quote, tidy
+import numpy as np
+
+from bpinfer._messages import Remedy
+from bpinfer.data.reader._grid import (
+    Coded,
+    Grid,
+    check_cells,
+    encode,
+    listing,
+    numbering,
+    quote,
+    refusal,
+    spell,
+    tidy,
+)
 from bpinfer.data.reader._times import is_value
-from bpinfer.data.reader._xlsx import Faults, inspect_archive
+from bpinfer.data.reader._xlsx import SHEET_CELLS, Faults, inspect_archive
 from bpinfer.exceptions import DataError
 
-_ZIP = b"PK\x03\x04"
-_XLS = b"\xd0\xcf\x11\xe0"
-
-
-def is_workbook(data: bytes) -> bool:
-    """Judge by content, since exports often give text the extension .xls."""
-    return data.startswith((_ZIP, _XLS))
+ZIP = b"PK\x03\x04"
+XLS = b"\xd0\xcf\x11\xe0"
 
 
 def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
@@ -22,12 +32,14 @@ def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
     from python_calamine import CalamineWorkbook
 
     try:
-        faults = inspect_archive(data) if data.startswith(_ZIP) else {}
+        data, faults = inspect_archive(data) if data.startswith(ZIP) else (data, None)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is None:
-            return _only_table(book, faults)
-        name = _find_sheet(book.sheet_names, sheet)
-        return _cells(book.get_sheet_by_name(name), faults.get(name, {}))
+            grid = _only_table(book, faults or {})
+        else:
+            name = choose_sheet(book.sheet_names, sheet, "The workbook")
+            grid = _cells(book, name, faults or {})
+        return replace(grid, hides_errors=faults is None)
     except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # a panic in the Rust parser is no Exception
@@ -37,55 +49,58 @@ def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
         ) from None
 
 
-def _find_sheet(names: list[str], sheet: str | int) -> str:
+def choose_sheet(names: list[str], sheet: str | int | None, holder: str) -> str:
+    """One of the tables of a workbook, an archive or a file of R data."""
+    if not names:
+        raise DataError(f"{holder} holds no table. Export the counts as CSV.")
+    if sheet is None and len(names) == 1:
+        return names[0]
     wanted = tidy(str(sheet)).casefold()
     for name in names:
         if tidy(name).casefold() == wanted:
             return name
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    raise DataError(
-        f"The workbook has no sheet {sheet!r}. Pass sheet= a position from 1, or one "
-        f"of {listing([quote(name) for name in names])}."
-    )
+    problem = "holds several tables" if sheet is None else f"has no sheet {sheet!r}"
+    choices = f" a position from 1, or one of {listing(map(quote, names))}."
+    raise refusal(f"{holder} {problem}. Pass ", Remedy("sheet"), choices)
 
 
 def _only_table(book: Any, faults: dict[str, Faults]) -> Grid:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     grids = {
-        sheet.name: _cells(
-            book.get_sheet_by_name(sheet.name), faults.get(sheet.name, {})
-        )
+        sheet.name: _cells(book, sheet.name, faults)
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
         and sheet.visible == SheetVisibleEnum.Visible
     }
     heights = {
-        name: sum(any(map(is_value, row)) for row in grid.rows[:200])
+        name: sum(any(map(is_value, row)) for row in grid.rows(0, 200))
         for name, grid in grids.items()
     }
-    tables = [name for name, height in heights.items() if height > 1]
+    tables = [quote(name) for name, height in heights.items() if height > 1]
     if len(tables) > 1:
-        raise DataError(
-            f"Several sheets hold numbers: {listing([quote(n) for n in tables])}. "
-            "Choose one with sheet=."
-        )
-    return grids[max(heights, key=heights.__getitem__)] if grids else Grid([], [])
+        problem = f"Several sheets hold numbers: {listing(tables)}. Choose one with "
+        raise refusal(problem, Remedy("sheet"), ".")
+    best = sorted(heights, key=heights.__getitem__, reverse=True)[:1]
+    return grids[choose_sheet(best, None, "The workbook")]
 
 
-def _cells(sheet: Any, faults: Faults) -> Grid:
-    if sheet.end is None:
-        return Grid([], [])
-    check_cells(sheet.end[0] + 1, sheet.end[1] + 1)
-    values = sheet.to_python(skip_empty_area=False)
-    _restore(values, faults)
+def _cells(book: Any, name: str, faults: dict[str, Faults]) -> Grid:
+    sheet = book.get_sheet_by_name(name)
+    last_row, last_column = sheet.end or (0, 0)
+    check_cells(last_row + 1, last_column + 1, SHEET_CELLS)
+    values = sheet.to_python(skip_empty_area=False) if sheet.end else []
+    _restore(values, faults.get(name, {}))
     _spread_merged(values, getattr(sheet, "merged_cell_ranges", None) or [])
-    rows = {n: tuple(map(_spell, row)) for n, row in enumerate(values, 1)}
-    lines = [number for number, row in rows.items() if any(row)]
-    floats = {_spell(v) for row in values for v in row if isinstance(v, float)}
+    numbers = numbering("")
+    codes = encode([spell(value) for row in values for value in row], numbers)
+    floats = {spell(v) for row in values for v in row if isinstance(v, float)}
     texts = {tidy(v) for row in values for v in row if isinstance(v, str)}
-    return Grid([rows[n] for n in lines], lines, typed=frozenset(floats - texts))
+    widths, lines = np.array(list(map(len, values))), np.arange(1, len(values) + 1)
+    cells = Coded(codes, list(numbers))
+    return Grid.of(cells, widths, lines, typed=frozenset(floats - texts))
 
 
 def _restore(values: list[list[Any]], faults: Faults) -> None:
@@ -106,9 +121,3 @@ def _spread_merged(values: list[list[Any]], ranges: list[Any]) -> None:
             if isinstance(name, str) and not is_value(tidy(name)):
                 for row in values[top + 1 : bottom + 1]:
                     row[column] = name
-
-
-def _spell(value: object) -> str:
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return tidy(str(value))

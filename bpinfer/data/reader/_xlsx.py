@@ -1,4 +1,4 @@
-"""What the workbook parser does not tell about an .xlsx file."""
+"""What the workbook parser does not tell about an .xlsx or .ods file."""
 
 import io
 import re
@@ -11,7 +11,8 @@ from bpinfer.exceptions import DataError
 # The text of a cell, by its row and column from 0.
 Faults = dict[tuple[int, int], str]
 
-_MAX_UNPACKED = 10 * MAX_BYTES
+SHEET_CELLS = 20_000_000  # the parser makes a Python object of each
+
 _CELL = rb'<c r="([A-Z]{1,3})(\d{1,9})"'
 _FILLED = re.compile(_CELL + rb"[^>/]*><[^/]")
 _ERROR = re.compile(_CELL + rb'[^>]* t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]+)')
@@ -19,31 +20,53 @@ _ERROR = re.compile(_CELL + rb'[^>]* t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]+)'
 _UNCOMPUTED = re.compile(
     _CELL + rb'(?![^>]* t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>'
 )
+_ODS_ERROR = re.compile(rb"<table:table-cell [^>]*(?=>\s*<text:p>(#[A-Z/0]+[!?]|Err:))")
 
 
-def inspect_archive(data: bytes) -> dict[str, Faults]:
+def inspect_archive(data: bytes) -> tuple[bytes, dict[str, Faults] | None]:
     """Check the size, and find each sheet's errors and formulas without a result.
 
     The parser gives such cells as blanks, which would pass for gaps. It also
     allocates the whole rectangle of a sheet, and aborts the process if it cannot.
+    This returns the workbook to parse, and None if its faults cannot be found.
     """
     faults = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        if size > _MAX_UNPACKED:
+        if size > MAX_BYTES:
             raise DataError(
                 f"The workbook unpacks to {size / 1e6:,.0f} MB, above the limit of "
-                f"{_MAX_UNPACKED // 10**6} MB. Export the sheet of counts as CSV."
+                f"{MAX_BYTES // 10**6} MB. Export the sheet of counts as CSV."
             )
+        if "content.xml" in archive.namelist():
+            return _errors_as_text(archive) or data, {}
         for name, part in _sheet_parts(archive).items():
             xml = archive.read(part)
-            check_cells(*_extent(xml))
+            check_cells(*_extent(xml), SHEET_CELLS)
             faults[name] = _faults(xml, _ERROR, "") | _faults(xml, _UNCOMPUTED, "=")
-    return faults
+    return data, faults or None
+
+
+def _errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
+    """A copy of an .ods file whose error cells hold the text that they show."""
+
+    def as_text(tag: re.Match[bytes]) -> bytes:
+        untyped = re.sub(rb' office:[a-z-]+="[^"]*"', b"", tag[0])
+        return untyped + b' office:value-type="string"'
+
+    content, found = _ODS_ERROR.subn(as_text, archive.read("content.xml"))
+    if not found:
+        return None
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(
+                name, content if name == "content.xml" else archive.read(name)
+            )
+    return file.getvalue()
 
 
 def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The member of the archive that holds each sheet; none for .ods or .xlsb."""
+    """The member of the archive that holds each sheet; none for .xlsb."""
     members = set(archive.namelist())
     if "xl/workbook.xml" not in members:
         return {}

@@ -1,7 +1,8 @@
-"""The words by which headers, totals and notes are recognised."""
+"""The words by which the columns, totals and notes of a table are recognised."""
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
 def _set(words: str) -> frozenset[str]:
@@ -15,7 +16,12 @@ YEAR = _set(
     "vuosi rok temporada generacion год 年 年份 年度"
 )
 DATE = _set("date datum fecha дата 日期")
-STEP = _set("time t period step week month day winter census")
+MONTH = _set("month mois monat mes")
+WEEK = _set("week wk semaine woche kw semana")
+QUARTER = _set("quarter qtr trimestre quartal")
+DAY = _set("day jour dia")
+STEP = _set("time t period step winter census yyyymm yearmonth yearweek")
+STEP |= MONTH | WEEK | QUARTER | DAY
 TIME = YEAR | DATE | STEP
 
 COUNT = _set("count counts")
@@ -26,20 +32,39 @@ SIZE = _set(
 # Short for a count in one file, for a sample size or for north in another.
 UNSURE = _set("n z value")
 
-POPULATION = _set(
-    "series site sites species population pop location locality colony replicate rep "
-    "plot region area herd flock island station taxon group id name code espece "
-    "especie sitio lieu standort art soort"
+SPECIES = _set("species taxon espece especie art soort")
+# Anything may have these: an observer has a name, and the weather a code.
+LABEL = _set("id name code")
+POPULATION = (
+    SPECIES
+    | LABEL
+    | _set(
+        "series site sites population pop location locality colony replicate rep plot "
+        "region area herd flock island station group route transect sitio lieu standort"
+    )
+)
+VISIT = _set("visit survey round session occasion passage")
+# These head row numbers and codes, if the cells agree.
+SERIAL = _set(
+    "id code no nr num number n x row rownum rowid index idx obs record serial key "
+    "objectid fid line entry unnamed 0"
 )
 
 # Columns that describe a count and are none.
-ANNOTATION = _set(
-    "effort sd se sem cv ci ic lcl ucl stdev std stderr error variance latitude "
-    "longitude lat lon lng elevation altitude temp temperature rain rainfall "
-    "precipitation note notes comment comments remark remarks observer observers "
-    "source reference ref method"
+NOTES = _set("note notes comment comments remark remarks source reference ref")
+ANNOTATION = NOTES | _set(
+    "effort sd se sem cv ci ic cri hpd lcl ucl lci uci lwr upr stdev std stderr error "
+    "variance latitude longitude lat lon lng elevation altitude temp temperature rain "
+    "rainfall precipitation observer observers method"
 )
-_ANNOTATION_ALONE = _set("lower upper long id index row no area")
+_ANNOTATION_ALONE = _set(
+    "lower upper long id index row no area visit doy julian minutes hours duration"
+)
+# Limits of an estimate, or else places and treatments: "Upper Lake", "low".
+LIMIT = _set(
+    "lower upper low high lo hi min max minimum maximum lb ub ll ul l u inf sup bas "
+    "haut bound limit cl conf q p pct quantile percentile"
+)
 
 TOTAL = _set(
     "total totals subtotal sum overall all summe gesamt somme totaux totale totaal "
@@ -64,25 +89,31 @@ def fold(name: str) -> str:
     return "".join(c for c in letters if not unicodedata.combining(c))
 
 
-def words(name: str) -> list[str]:
+@lru_cache(4096)
+def split(name: str) -> tuple[str, ...]:
     """Split "SurveyYear" or "survey_year (AD)" into survey and year."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", name[:200])
-    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=.)[(\[].*[)\]]", "", name)))
+    return tuple(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=.)[(\[].*[)\]]", "", name))))
 
 
 def is_word(name: str, vocabulary: frozenset[str]) -> bool:
     """Whether the whole name is one word of the vocabulary."""
-    return "".join(words(name)) in vocabulary
+    return "".join(split(name)) in vocabulary
 
 
 def has_word(name: str, vocabulary: frozenset[str]) -> bool:
     """Whether the name has a word of the vocabulary."""
-    return is_word(name, vocabulary) or not vocabulary.isdisjoint(words(name))
+    return is_word(name, vocabulary) or not vocabulary.isdisjoint(split(name))
+
+
+def only_words(name: str, vocabulary: frozenset[str]) -> bool:
+    """Whether the name has words, and all are of the vocabulary."""
+    return bool(split(name)) and vocabulary.issuperset(split(name))
 
 
 def is_annotation(name: str) -> bool:
     """Whether a column of this name describes counts: "sd", "count_se", "notes"."""
-    parts = words(name)
+    parts = split(name)
     # "Rain Forest" and "SE" may be sites; "sampling effort" and "se" are not.
     if name == "SE" or not parts:
         return name == "#"
@@ -93,13 +124,13 @@ def is_annotation(name: str) -> bool:
 
 def is_summary(label: str) -> bool:
     """Whether a label can only be a summary: "Grand total", but not "Max Patch"."""
-    parts = set(words(label))
+    parts = set(split(label))
     return bool(parts & _SUMMARY) and parts <= _SUMMARY | _FILLER
 
 
 def opens_summary(label: str) -> bool:
     """Whether a label starts as a summary does: "Total monarchs reported"."""
-    return is_summary(label) or not _SUMMARY.isdisjoint(words(label)[:1])
+    return is_summary(label) or not _SUMMARY.isdisjoint(split(label)[:1])
 
 
 def opens_note(cell: str) -> bool:

@@ -1,0 +1,101 @@
+"""A whole table, with each column as the numbers, dates or text that it holds."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bpinfer.data import words
+from bpinfer.data.patterns import is_counter
+from bpinfer.data.reader._assemble import compact, read_block, time_array, told_apart
+from bpinfer.data.reader._header import is_comment
+from bpinfer.data.reader._numbers import is_error, like_number, readings
+from bpinfer.data.reader._table import Table
+from bpinfer.data.reader._time_columns import read_times
+from bpinfer.data.reader._times import as_periods, is_calendar, is_value
+
+_TRUTH = {"true": True, "false": False}
+
+
+def typed_frame(table: Table) -> tuple[pd.DataFrame, list[int]]:
+    """The records of a table, and the columns that they were taken from."""
+    table = table.only(_records(table))
+    columns = table.used
+    if table.header and not table.names[0] and is_counter(table.numbers(0), 2):
+        columns = columns[1:] or columns  # the row numbers of pandas and R
+    names = told_apart([table.names[i] or f"column_{i + 1}" for i in columns])
+    data = {name: _typed(table, i) for name, i in zip(names, columns, strict=True)}
+    return pd.DataFrame(data, copy=False), columns
+
+
+def _records(table: Table) -> Any:
+    """The rows but for comments, units, repeated headers and the foot."""
+    first = table.column(0)
+    kept = np.ones(len(table), bool)
+    doubtful = first.each(lambda cell: cell == table.names[0] or words.opens_note(cell))
+    for row in np.flatnonzero(doubtful).tolist():
+        cells = table.grid.row(row)
+        kept[row] = cells != table.header and not is_comment(cells)
+    top = table.grid.row(0)
+    kept[0] &= any(map(is_value, top)) or not all(
+        map(table.notation.plain, top[1:] or "x")
+    )
+    rows = np.flatnonzero(kept)
+    while len(rows) > 1 and _is_foot(table, rows[-1]):
+        rows = rows[:-1]
+    return rows if len(rows) else np.arange(len(table))
+
+
+def _is_foot(table: Table, row: int) -> bool:
+    cells = [cell for cell in table.grid.row(row) if cell]
+    alone = len(cells) == 1 < len(table.used) and not is_value(cells[0])
+    # A population named "total" has other rows as well.
+    once = np.count_nonzero(table.grid.codes[:, 0] == table.grid.codes[row, 0]) == 1
+    summary = words.is_summary(cells[0]) and (once or not table.cell(row, 0))
+    return (
+        alone or summary or (words.opens_note(cells[0]) and not like_number(cells[0]))
+    )
+
+
+def _typed(table: Table, column: int) -> Any:
+    name, cells = table.names[column], table.column(column)
+    plain = cells.recoded(list(map(table.notation.plain, cells.values)))
+    filled = [cell for cell in plain.values if cell]
+    if _holds_times(name, filled):
+        rows = np.flatnonzero(plain.each(bool))
+        times = time_array(read_times(table.only(rows), [column]))
+        return pd.Series(times, rows).reindex(range(len(table))).to_numpy()
+    if _holds_numbers(name, filled, cells.values):
+        whole = words.has_word(name, words.COUNT | words.SIZE)
+        return compact(
+            read_block(table, [column], whole and not words.is_annotation(name))[:, 0]
+        )
+    if (
+        len(filled) == len(plain.values)
+        and {x.lower() for x in filled} <= _TRUTH.keys()
+    ):
+        return plain.each(lambda cell: _TRUTH[cell.lower()])
+    for row in np.flatnonzero(plain.each(is_error))[:1]:
+        raise table.error(row, column, "is a spreadsheet's error. Correct it.")
+    # "None" and "-" are gaps among numbers, but may be levels of a factor.
+    gaps = {"", "na", "n/a", "#n/a", "<na>", "nan", *table.notation.gaps}
+    return cells.each(lambda cell: None if cell.casefold() in gaps else cell, object)
+
+
+def _holds_times(name: str, cells: list[str]) -> bool:
+    if not cells or not words.has_word(name, words.TIME):
+        return bool(cells) and all(is_calendar(x) and not x.isdecimal() for x in cells)
+    return all(map(is_calendar, as_periods(cells, name) or cells))
+
+
+def _holds_numbers(name: str, cells: list[str], written: list[str]) -> bool:
+    """Numbers with a stray cell are an error, but names such as 7, 12a and 007 are not."""
+    labels = words.has_word(name, words.POPULATION - words.SIZE | words.NOTES)
+    if labels and not words.has_word(name, words.COUNT | words.SIZE):
+        named = any(map(str.isalpha, "".join(x for x in written if like_number(x))))
+        padded = any(re.match(r"0\d", cell) for cell in cells)
+        return not (named or padded) and all(map(readings, cells))
+    if words.is_word(name, words.COUNT | words.SIZE):
+        return True
+    return 2 * sum(bool(readings(x)) or is_error(x) for x in cells) >= len(cells)
