@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bpinfer.batch import fit_many
     from bpinfer.data import datasets
     from bpinfer.data.census import Census
-    from bpinfer.data.reader import read_counts
+    from bpinfer.data.reader import read_counts, read_table
     from bpinfer.models.family_tree import FamilyTree
     from bpinfer.models.galton_watson import GaltonWatson
     from bpinfer.models.loading import load
@@ -65,13 +65,14 @@ __all__ = [
     "fit_many",
     "load",
     "read_counts",
+    "read_table",
 ]
 
 # Names load on first use, so that `bpinfer --help` need not wait for pandas.
 _HOMES = {
     "batch": "fit_many",
     "data.census": "Census",
-    "data.reader": "read_counts",
+    "data.reader": "read_counts read_table",
     "models.family_tree": "FamilyTree",
     "models.galton_watson": "GaltonWatson",
     "models.loading": "load",
