@@ -43,7 +43,8 @@ def find_populations(
         ):
             continue
         # One year typed twice must not split a series by its "weather" column.
-        if not has_word(name, words.POPULATION) and 4 * repeats < len(table):
+        unlikely = 4 * repeats < len(table) or any(map(like_number, table.sample(i)))
+        if unlikely and not has_word(name, words.POPULATION):
             continue
         distinct = [cell for cell in table.column(i).values if cell]
         # An id that differs in every row is that of a record.

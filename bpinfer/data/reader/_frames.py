@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bpinfer.data.reader._grid import Coded, Grid, check_cells, encode, numbering, spell
+from bpinfer.data.reader._grid import Grid, check_cells, encode, numbering, spell
 from bpinfer.data.reader._workbook import choose_sheet
 from bpinfer.exceptions import DataError
 
@@ -90,5 +90,5 @@ def _cells(frame: pd.DataFrame) -> Grid:
         values = distinct.tolist()
         codes[1:, i] = encode([*map(spell, values), ""], numbers)[positions]
         typed |= {spell(value) for value in values if not isinstance(value, str)}
-    cells, lines = Coded(codes.ravel(), list(numbers)), np.arange(1, height + 1)
-    return Grid.of(cells, np.full(height, width), lines, typed=frozenset(typed))
+    widths, lines = np.full(height, width), np.arange(1, height + 1)
+    return Grid.of(codes.ravel(), list(numbers), widths, lines, typed=frozenset(typed))

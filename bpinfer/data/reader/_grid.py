@@ -80,21 +80,23 @@ class Grid:
     hides_errors: bool = False  # an error cell comes as a blank
 
     @classmethod
-    def of(cls, cells: Coded, widths: Codes, lines: Codes, **about: Any) -> "Grid":
-        """Lay out cells that follow each other row by row, from a blank as value 0."""
+    def of(
+        cls, cells: Codes, texts: Any, widths: Codes, lines: Codes, **about: Any
+    ) -> "Grid":
+        """Lay out cells that follow each other row by row."""
         width = int(widths.max(initial=0))
         check_cells(len(widths), width)
-        tidied = list(map(tidy, cells.values))
-        cells = cells if tidied == cells.values else cells.recoded(tidied)
-        if len(cells.codes) == len(widths) * width:
-            codes = cells.codes.reshape(len(widths), width)
+        if len(cells) == len(widths) * width:
+            codes = cells.reshape(len(widths), width)
         else:
             codes = np.zeros((len(widths), width), np.int32)
-            codes[np.arange(width) < widths[:, None]] = cells.codes
-        if not cells.codes.all() or not widths.all():
-            filled = codes.any(axis=1)
+            codes[np.arange(width) < widths[:, None]] = cells
+        if (
+            not (width and codes[:, 0].all())
+            and not (filled := codes.any(axis=1)).all()
+        ):
             codes, widths, lines = codes[filled], widths[filled], lines[filled]
-        return cls(np.array(cells.values, object), codes, widths, lines, **about)
+        return cls(np.asarray(texts, object), codes, widths, lines, **about)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -138,7 +140,7 @@ def spell(value: object) -> str:
     """A typed value as a text file would have it."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return str(value)
+    return tidy(str(value))
 
 
 def check_cells(rows: int, columns: int, limit: int = MAX_CELLS) -> None:

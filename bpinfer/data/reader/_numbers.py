@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from bpinfer._messages import Message, Part, Remedy, argument
-from bpinfer.data.reader._grid import Grid, quote, refusal, spell, tidy
+from bpinfer.data.reader._grid import Grid, quote, refusal, spell
 from bpinfer.data.words import MISSING, opens_note
 
 
@@ -61,7 +61,7 @@ class Notation:
         """The caller's codes for a gap, as text and as numbers."""
         one = isinstance(self.missing, str) or not isinstance(self.missing, Iterable)
         given = [self.missing] if one else self.missing
-        texts = {tidy(spell(code)).casefold() for code in given if code is not None}
+        texts = {spell(code).casefold() for code in given if code is not None}
         return {*texts, *(readings(text).get(".", text) for text in texts)}
 
     def unmarked(self, cell: str) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 
 from bpinfer._messages import Remedy
 from bpinfer.data.reader._grid import (
-    Coded,
     Grid,
     check_cells,
     encode,
@@ -99,8 +98,7 @@ def _cells(book: Any, name: str, faults: dict[str, Faults]) -> Grid:
     floats = {spell(v) for row in values for v in row if isinstance(v, float)}
     texts = {tidy(v) for row in values for v in row if isinstance(v, str)}
     widths, lines = np.array(list(map(len, values))), np.arange(1, len(values) + 1)
-    cells = Coded(codes, list(numbers))
-    return Grid.of(cells, widths, lines, typed=frozenset(floats - texts))
+    return Grid.of(codes, list(numbers), widths, lines, typed=frozenset(floats - texts))
 
 
 def _restore(values: list[list[Any]], faults: Faults) -> None:
