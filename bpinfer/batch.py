@@ -17,7 +17,7 @@ import pandas as pd
 from bpinfer._parallel import scattered, workers
 from bpinfer._warnings import gathering
 from bpinfer.data.census import Census
-from bpinfer.data.tables import as_pandas, check_columns
+from bpinfer.data.tables import as_frame
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.models.base import Model
 from bpinfer.models.parametric import ParametricPSDBP
@@ -193,15 +193,6 @@ def _rows(recipe: Recipe, method: str, counts: pd.Series) -> list[Row]:
     return [attempted(lambda: described(recipe.fit(counts, method)))]
 
 
-def _as_frame(frame: Any) -> pd.DataFrame:
-    if isinstance(frame, Mapping):
-        frame = pd.DataFrame({name: as_pandas(each) for name, each in frame.items()})
-    table = as_pandas(frame)
-    table = table.to_frame() if isinstance(table, pd.Series) else table
-    check_columns(table.loc[:, ~table.columns.duplicated()])
-    return table
-
-
 def _table(rows: list[Row], names: list[str], index: pd.Index) -> pd.DataFrame:
     values = np.full((len(rows), len(names), 2), np.nan)
     position = {name: i for i, name in enumerate(names)}
@@ -236,7 +227,7 @@ def fit_many(
 
     Parameters
     ----------
-    frame : DataFrame, 2-D array or dict of series
+    frame : DataFrame, 2-D array, or list or dict of series
         A column a population, as from `read_counts`.
     model : class, default ParametricPSDBP
         `ParametricPSDBP`, `GaltonWatson` or `PSDBP`.
@@ -275,7 +266,7 @@ def fit_many(
     The count at 2 is 3, but the count at 1 was 0, ...
     """
     recipe, jobs = Recipe.of(model, options), workers(n_jobs)
-    frame = _as_frame(frame)
+    frame = as_frame(frame)
     usual = usual_names(recipe.trial(frame, method))
     rows = [row for (row,) in over_columns(partial(_rows, recipe, method), frame, jobs)]
     return _table(rows, parameter_names(rows, usual), frame.columns)
