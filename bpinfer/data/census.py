@@ -13,6 +13,7 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer.data.population import Cleaner, Population
+from bpinfer.data.suspects import warn_of_gap_codes, warn_of_long_gaps
 from bpinfer.data.tables import as_pandas, check_columns
 from bpinfer.data.timeline import Timeline, Times, read_index
 from bpinfer.exceptions import DataError
@@ -104,6 +105,9 @@ class Census:
         self._populations = [each for each in cleaned if len(each.counts) > 1]
         self.notes = cleaner.notes()
         self._account_for_short(cleaned)
+        warn_of_gap_codes(table)
+        gapped = ((x.name if self._several else None, x.gapped_times) for x in cleaned)
+        warn_of_long_gaps(self._timeline, gapped)
 
     def _account_for_short(self, cleaned: list[Population]) -> None:
         short = [each for each in cleaned if len(each.counts) < 2]

@@ -13,8 +13,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bpinfer._checks import LARGEST_COUNT, Floats
+from bpinfer._messages import InPython, Message, Remedy
 from bpinfer.data.timeline import Timeline, Times
 from bpinfer.exceptions import DataError
+
+_NEGATIVE = Message(
+    "Correct it or, if it is a code for a gap, name it in ",
+    Remedy("missing"),
+    InPython(" of read_counts(), or replace it with NaN"),
+    ".",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +102,7 @@ class Cleaner:
         fractional &= np.isfinite(values)
         faults = [
             (np.isinf(values), "infinite", missing),
-            (values < 0, "negative", missing),
+            (values < 0, "negative", _NEGATIVE),
             (values > LARGEST_COUNT, "above 10^12", "Counts are of individuals."),
             (
                 fractional & (not self.rounding),
@@ -107,7 +115,7 @@ class Cleaner:
             if found.any():
                 at = int(found.argmax())
                 raise DataError(
-                    f"The count {place(at)} is {fault}: {values[at]:.15g}. {remedy}"
+                    f"The count {place(at)} is {fault}: {values[at]:.15g}. " + remedy
                 )
         self.rounded += int(fractional.sum())
         return np.floor(values + 0.5) if self.rounding else values
