@@ -72,7 +72,7 @@ def _whole(least: int, most: float = math.inf) -> Callable[[str], int]:
 
 
 def _jobs(text: str) -> int:
-    return -1 if text == "-1" else _whole(1)(text)
+    return -_whole(1)(text[1:]) if text.startswith("-") else _whole(1)(text)
 
 
 def _step(text: str) -> int | str:
