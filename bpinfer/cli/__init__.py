@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache, partial
 from importlib import import_module
 
 from bpinfer._messages import message_of
@@ -33,9 +34,9 @@ def _run(argv: Sequence[str] | None) -> int:
         encoding = None if args.format == "text" else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     with warnings.catch_warnings(action="default", category=BPInferWarning):
-        warnings.showwarning = lambda message, *_, **__: tell(
-            "warning", message_of(message)
-        )
+        # The reader and the census may both warn of the same count.
+        once = cache(partial(tell, "warning"))
+        warnings.showwarning = lambda message, *_, **__: once(message_of(message))
         import_module(f"bpinfer.cli.{args.command}").run(args)
     return 0
 

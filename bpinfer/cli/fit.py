@@ -147,3 +147,4 @@ def run(args: Namespace) -> None:
             "Choose one with --population, or fit them together with --pool."
         )
     (_fit_together if alone else _fit_apart)(args, _analysis(args, alone), frame)
+    reading.say_what_was_read(frame, args.format)
