@@ -58,7 +58,9 @@ def speed(path: Path) -> None:
     for form, options in FORMS.items():
         table.to_csv(path, **options)
         assert bp.read_counts(path).to_numpy().sum() == table["count"].sum()
-        ours, theirs = cpu_times(lambda: bp.read_counts(path), lambda: pd.read_csv(path))
+        ours, theirs = cpu_times(
+            lambda: bp.read_counts(path), lambda: pd.read_csv(path)
+        )
         rows.append([form, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.1f}"])
     columns = ["A million rows", "read_counts", "pandas.read_csv", "Ratio"]
     show(pd.DataFrame(rows, columns=columns))
@@ -75,7 +77,9 @@ def memory(path: Path) -> None:
                 written += 10**5
         peak = int(subprocess.check_output([sys.executable, "-c", PEAK, path]))
         size = path.stat().st_size / 1e6
-        rows.append([form, f"{size:.0f} MB", f"{written:,}", f"{peak * 1024e-9:.2f} GB"])
+        rows.append(
+            [form, f"{size:.0f} MB", f"{written:,}", f"{peak * 1024e-9:.2f} GB"]
+        )
     show(pd.DataFrame(rows, columns=["File", "Size", "Rows", "Peak memory"]))
 
 

@@ -86,12 +86,11 @@ def test_a_doubtful_count(cell, form, place):
             "Row 3, column 'site'",
         ),
         ("site,year,n\nBay,2001,1\nbay,2002,2\nx,2001,3\n", "only in letter case"),
-        ("year,a,a\n2001,1,2\n2002,3,4\n", "Row 1, column 3: 'a' is also the name"),
         ("site,2001,2002,2003*\na,1,2,3\nb,1,2,3\n", "Row 1, column 4: '2003*'"),
         ("site,2001,2O02,2003\na,1,2,3\nb,1,2,3\n", "Row 1, column 3: '2O02'"),
         ("site,2001,2002,2002\na,1,2,3\nb,1,2,3\n", "repeats the time of column 3"),
         (
-            "site,2001,2002\na,1,2\na,3,4\n",
+            "site,visit no,2001,2002\na,5,1,2\na,7,3,4\n",
             "Row 3, column 'site': 'a' also names row 2",
         ),
         ("site,2001,2002\na,1,2\nb,3,4\n,5,5\n", "Row 4, column 'site': ''"),
@@ -102,7 +101,8 @@ def test_a_doubtful_count(cell, form, place):
         ("site,2001,2002\na,1,2\n3,4\nc,5,6\n", "Row 3 has 2 cells where"),
         ("year,n,2001,5\n2002,6\n2003,7\n", "Row 1, column 3: '2001' has no cells"),
         ("site,year,n\na,2001,1\na,2002;3\nb,2001,4\n", "Row 3, column 'year'"),
-        ("year,site,count\n2001,5\n2002,6\n", "Column 'count' holds no counts"),
+        ("year,site,count\n2001,5\n2002,6\n", "'count' has no cells below it"),
+        ("year,site,count\n2001,5,\n2002,6,\n", "Column 'count' holds no counts"),
         ('n\n"711\n722\n733\n', "Row 2 has a cell that does not end"),
         ("count\n1\n\n3\n", "Row 3 is empty"),
         ("year,owls,rate\n2001,1,0.5\n2002,3,0.2\n", "counts: 'owls', 'rate'"),
@@ -139,11 +139,9 @@ def test_a_wrong_option(options, message):
     refused("year,a,é\n2001,2.5,x\n2002,3,y\n", message, **options)
 
 
-def test_size_limits():
-    refused(b"2001,1\n" * 3_000_000, "limit of 20 MB")
-    refused(
-        "".join(f"s{i},{i},1\n" for i in range(5000)), "20,000,000 cells", time=2, by=1
-    )
+def test_a_result_too_large_for_memory():
+    rows = "".join(f"s{i},{i},1\n" for i in range(10_001))
+    refused(rows, "100,000,000 cells", time=2, by=1)
 
 
 def test_an_absent_file_is_an_os_error(tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from bpinfer.data.timeline import with_dates
 from bpinfer.exceptions import DataError
 
 _TIME_NAMES = {"year", "years", "time", "date", "generation", "season"}
+_SERIAL = words.SERIAL - {"n", "number", "x"}
 _DATES = {"datetime64", "datetime", "date", "period"}
 
 
@@ -166,17 +168,23 @@ def _is_time(frame: pd.DataFrame, position: int, first: Any) -> bool:
     name = str(frame.columns[position])
     if name.strip().lower() in _TIME_NAMES or infer_dtype([first]) in _DATES:
         return True
-    named = words.has_word(name, words.TIME | words.SERIAL - {"n", "number", "x", "0"})
-    leads = position == 0 and _is_numbered(frame.index) and frame.shape[1] > 1
-    if not (named or leads or (isinstance(first, int | float) and is_year(first))):
+    named = words.has_word(name, words.TIME) or (
+        words.only_words(name, _SERIAL) and name != "0"
+    )
+    numbered = _is_numbered(frame.index)
+    leads = position == 0 and numbered and frame.shape[1] > 1
+    if not (named or leads or (isinstance(first, Real) and is_year(float(first)))):
         return False
     values = _floats(frame.iloc[:2000, position])
-    distinct = pd.unique(values)
-    if named:
-        return are_years(distinct, 2, even=False) or is_counter(distinct, 3)
-    if _is_numbered(frame.index) and leads:
-        return are_years(distinct, 3) or is_counter(values, 6) or _lone_years(frame)
-    return are_years(distinct, 3 if _is_numbered(frame.index) else 6)
+    distinct = pd.unique(values[~np.isnan(values)])
+    rises = len(distinct) > 2 and (np.diff(distinct) > 0).all()
+    if rises and words.is_word(name, words.TIME - {"census"}):
+        return True
+    if words.has_word(name, words.TIME) and are_years(np.sort(distinct), 2, even=False):
+        return True
+    if (named or leads) and is_counter(values, 3 if named else 6):
+        return True
+    return are_years(distinct, 3 if numbered else 6) or (leads and _lone_years(frame))
 
 
 def _lone_years(frame: pd.DataFrame) -> bool:

@@ -68,7 +68,7 @@ def _years(dates: pd.DatetimeIndex) -> Times | None:
     A season that spans New Year takes the year in which it begins.
     """
     distinct = dates.unique().sort_values()
-    days = np.unique(distinct.dayofyear)
+    days = np.unique(distinct.day_of_year)
     pauses = np.diff(days, append=days[0] + 365)
     starts = [1]
     if pauses[:-1].max(initial=0) > _HALF_YEAR:
@@ -76,14 +76,14 @@ def _years(dates: pd.DatetimeIndex) -> Times | None:
     elapsed = np.diff(distinct.to_numpy()) / np.timedelta64(1, "D") / 365.25
     misfits = {}
     for start in starts:
-        steps = np.diff(distinct.year - (distinct.dayofyear < start))
+        steps = np.diff(distinct.year - (distinct.day_of_year < start))
         # New Year alone does not put a year between 28 December and 3 January.
         if (steps > 0).all() and (elapsed > 0.2).all():
             misfits[start] = np.abs(steps - elapsed).sum()
     if not misfits:
         return None
     start = min(misfits, key=misfits.__getitem__)
-    return np.asarray(dates.year - (dates.dayofyear < start), dtype=np.int64)
+    return np.asarray(dates.year - (dates.day_of_year < start), dtype=np.int64)
 
 
 def _clocks(dates: pd.DatetimeIndex) -> list[pd.DatetimeIndex]:
@@ -97,7 +97,7 @@ def _clocks(dates: pd.DatetimeIndex) -> list[pd.DatetimeIndex]:
 def _periods_given(dates: pd.DatetimeIndex, step: str) -> pd.PeriodIndex:
     freq = pd.PeriodDtype(step).freq
     periods = [clock.to_period(freq) for clock in _clocks(dates)]
-    within_day = freq.name in ("h", "min", "s")
+    within_day = freq.rule_code in ("h", "min", "s")
     on_step = not ((periods[0].asi8 - periods[0].asi8[0]) % freq.n).any()
     return periods[0] if within_day and on_step else periods[-1]
 

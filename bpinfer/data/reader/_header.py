@@ -8,7 +8,7 @@ from itertools import pairwise
 from bpinfer.data import words
 from bpinfer.data.patterns import is_year
 from bpinfer.data.reader._grid import Grid, Row
-from bpinfer.data.reader._numbers import is_missing, like_number
+from bpinfer.data.reader._numbers import Notation, is_missing, like_number
 from bpinfer.data.reader._times import (
     as_periods,
     is_calendar,
@@ -22,11 +22,13 @@ _SEARCHED = 200
 _AFFIXED = re.compile(r"(\D*?)[ _.]?(\d{4}(?:[-/]\d{2,4})?|\d{1,3})(\D*)")
 
 
-def find_header(grid: Grid, time: str | None) -> tuple[int | None, int]:
+def find_header(
+    grid: Grid, time: str | None, notation: Notation
+) -> tuple[int | None, int]:
     """The position of the header, if there is one, and of the first row below it."""
     comments = next((i for i in range(len(grid)) if not is_comment(grid.row(i))), 0)
     skip = max(comments - 1, 0)  # the last comment may be the header
-    top = grid.rows(skip, skip + _SEARCHED)
+    top = [tuple(map(notation.unmarked, x)) for x in grid.rows(skip, skip + _SEARCHED)]
     data = [i for i, row in enumerate(top) if _is_data(row)]
     if not data or (len(top) == 1 and len(time_labels(top[0])) > 1):
         return None, len(grid)

@@ -13,7 +13,7 @@ import pandas as pd
 from bpinfer._checks import Floats
 from bpinfer._messages import Part, Remedy
 from bpinfer.data import words
-from bpinfer.data.patterns import is_counter
+from bpinfer.data.patterns import is_year
 from bpinfer.data.reader._grid import (
     SPACES,
     Coded,
@@ -26,7 +26,7 @@ from bpinfer.data.reader._grid import (
 )
 from bpinfer.data.reader._header import find_header
 from bpinfer.data.reader._numbers import Notation, number
-from bpinfer.data.reader._times import is_time, is_value
+from bpinfer.data.reader._times import is_calendar, whole
 from bpinfer.exceptions import DataError
 
 Column = str | int
@@ -41,7 +41,7 @@ class Table:
     def __init__(self, grid: Grid, notation: Notation, time: str | None = None) -> None:
         if not len(grid):
             raise DataError("The file is empty. Check that it was saved in full.")
-        position, start = find_header(grid, time)
+        position, start = find_header(grid, time, notation)
         if start == len(grid):
             first = quote(",".join(grid.row(0)))
             raise DataError(
@@ -129,8 +129,8 @@ class Table:
         if wanted is None:
             return []
         if isinstance(wanted, str):
-            whole = "," not in wanted or self._named(tidy(wanted))
-            wanted = [wanted] if whole else wanted.split(",")
+            one = "," not in wanted or self._named(tidy(wanted))
+            wanted = [wanted] if one else wanted.split(",")
         items = wanted if isinstance(wanted, Iterable) else [wanted]
         return list(dict.fromkeys(self._find_one(item, option) for item in items))
 
@@ -171,17 +171,20 @@ class Table:
             return False
         if len(self.column(0).values) < len(self) or '"' in "".join(names):
             return False
-        numbered = is_counter(self.numbers(0), 1) and self.grid.separator != ","
-        timed = words.is_word(names[0], words.TIME)
+        numbered = self.sample(0) == [str(n + 1) for n in range(len(self.sample(0)))]
+        if not (self.grid.quoted_names or (numbered and self.grid.separator != ",")):
+            return False
         # A header that has lost a separator is short too, but its times come first.
-        fits = not timed or (all(map(is_time, self.sample(1))) and self._orderly(1))
-        values = any(map(is_value, self.sample(len(names))))
-        return (self.grid.quoted_names and fits) or (numbered and fits and values)
+        timed = words.is_word(names[0], words.TIME) or words.fold(names[0]).startswith(
+            ("year", "gen", "date", "time")
+        )
+        return not timed or _could_be_times(self.sample(1), self.numbers(1))
 
-    def _orderly(self, column: int) -> bool:
-        """Whether a column mostly rises or falls, as times do."""
-        steps = np.diff(self.numbers(column))
-        return bool(4 * min((steps < 0).sum(), (steps > 0).sum()) <= len(steps))
+
+def _could_be_times(cells: list[str], numbers: Floats) -> bool:
+    steps = np.diff(numbers)
+    even = len(steps) < 2 or 2 * (steps == np.median(steps)).sum() > len(steps)
+    return even or all(is_calendar(x) or is_year(whole(x)) for x in cells)
 
 
 def _part(grid: Grid, rows: Any) -> Grid:

@@ -269,7 +269,7 @@ def _check_integers(times: dict[str, int], name: str) -> None:
         )
     if typical_step(values) > 100 and len(values) > 3:
         return
-    years = 2 * sum(map(is_year, values)) > len(values)
+    years = 2 * sum(map(is_year, values)) >= len(values)
     for low, high in pairwise(values):
         if years and high - low > 500:
             odd = high if is_year(low) else low

@@ -37,10 +37,10 @@ def _records(table: Table) -> Any:
     for row in np.flatnonzero(doubtful).tolist():
         cells = table.grid.row(row)
         kept[row] = cells != table.header and not is_comment(cells)
-    top = table.grid.row(0)
-    kept[0] &= any(map(is_value, top)) or not all(
-        map(table.notation.plain, top[1:] or "x")
-    )
+    top, *below = table.grid.rows(0, 2)
+    if below and not any(map(is_value, top)):
+        pairs = zip(map(table.notation.plain, top), below[0], strict=False)
+        kept[0] &= not any(unit and is_value(cell) for unit, cell in pairs)
     rows = np.flatnonzero(kept)
     while len(rows) > 1 and _is_foot(table, rows[-1]):
         rows = rows[:-1]

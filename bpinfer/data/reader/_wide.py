@@ -118,9 +118,7 @@ def _check_other_columns(table: Table, labels: dict[int, str], by: list[int]) ->
     first, last = min(labels), max(labels)
     for i in sorted(set(table.used) - {*labels, *by}):
         name = table.names[i]
-        aside = words.is_annotation(re.sub(r"\d", "", name)) or words.opens_summary(
-            name
-        )
+        aside = words.is_annotation(name) or words.opens_summary(name)
         if aside and not is_error(name):
             continue
         named = re.findall(r"(?<!\d)(?:1[5-9]|20)\d\d(?!\d)", name)
