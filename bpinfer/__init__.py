@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     )
     from bpinfer.data import datasets
     from bpinfer.data.census import Census
-    from bpinfer.data.reader import read_counts
+    from bpinfer.data.reader import read_counts, read_table
     from bpinfer.models.family_tree import FamilyTree
     from bpinfer.models.galton_watson import GaltonWatson
     from bpinfer.models.parametric import ParametricPSDBP
@@ -74,13 +74,14 @@ __all__ = [
     "fit_many",
     "load",
     "read_counts",
+    "read_table",
 ]
 
 # Names load on first use, so that `bpinfer --help` need not wait for pandas.
 _HOMES = {
     "workflows.batch": "fit_many",
     "data.census": "Census",
-    "data.reader": "read_counts",
+    "data.reader": "read_counts read_table",
     "models.family_tree": "FamilyTree",
     "models.galton_watson": "GaltonWatson",
     "workflows.loading": "load",

@@ -10,6 +10,7 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import Cleaner, Population
+from bpinfer.data.suspects import warn_of_gap_codes, warn_of_long_gaps
 from bpinfer.data.tables import as_pandas, check_columns
 from bpinfer.data.timeline import Timeline, read_index
 from bpinfer.exceptions import DataError
@@ -115,6 +116,9 @@ def _read(counts: Any, zeros: str, rounding: bool, step: str | int | None) -> Pa
     short = [each for each in cleaned if len(each.counts) < 2]
     if not kept:
         raise _no_transition(short, timeline)
+    warn_of_gap_codes(table)
+    gapped = ((x.name if several else None, x.gapped_times) for x in cleaned)
+    warn_of_long_gaps(timeline, gapped)
     return Panel(kept, timeline, several, cleaner.notes() + _left_out(short))
 
 
