@@ -28,6 +28,21 @@ def real_series(name: str) -> pd.Series:
     return pd.read_csv(real_file(f"series/{name}.csv"), index_col=0)["count"]
 
 
+def gpdd_series() -> list[pd.Series]:
+    """The series of the Global Population Dynamics Database, each named by its number.
+
+    Without them there is nothing to measure, so the program ends.
+    """
+    try:
+        table = pd.read_csv(real_file("gpdd_counts.csv")).dropna()
+    except FileNotFoundError as error:
+        print(f"Skipped: {error}.")
+        sys.exit()
+    return [
+        x.set_index("year")["count"].rename(name) for name, x in table.groupby("series")
+    ]
+
+
 def best_times(*jobs: Callable[[], object], seconds: float = 3) -> list[float]:
     """The least time of each job. They take turns, so that noise falls on all alike."""
     best, start, rounds = [float("inf")] * len(jobs), time.perf_counter(), 0

@@ -1,4 +1,4 @@
-"""Fit every series of the Global Population Dynamics Database, four ways.
+"""Fit every series of the Global Population Dynamics Database, several ways.
 
 Any exception but a DataError, and any NaN with no note, stops the run.
 """
@@ -12,11 +12,12 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from common import peak_megabytes, real_file, show, show_machine
+from common import gpdd_series, peak_megabytes, show, show_machine
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
 import bpinfer as bp
+from bpinfer.results.estimates import fit_of
 
 RESTARTS = 10
 
@@ -27,50 +28,74 @@ def check_cause(counts: pd.Series, method: str, message: str) -> str:
     died = len(living) > 0 and living.index[-1] < counts.index[-1]
     if "died out" in message and died and method == "conditional":
         return "died out"
-    if "transition" in message and len(living) + died <= 4:
+    if "transition" in message and len(living) + died <= 5:
         return "too few counts"
     raise AssertionError(f"series {counts.name}: {message}")
 
 
-def restart_gain(model: bp.ParametricPSDBP, result: bp.MLEResults, seed: int) -> float:
+def random_start(
+    model: bp.ParametricPSDBP, rng: np.random.Generator
+) -> dict[str, float]:
+    """Values of every parameter, from all over the range that real fits have."""
+    typical = max(model.census.counts.mean(), 0.5)
+    r, K = np.exp(rng.uniform(-1, 2)), typical * np.exp(rng.normal())
+    if model.mean == "gompertz":  # so that c runs from 0 to 2
+        r = (1 + K) ** rng.uniform(-0.1, 2)
+    spread = np.exp(1.5 * rng.normal())
+    start = {
+        "r": r, "K": K if r > 1 else np.inf, "theta": np.exp(rng.normal()),
+        "allee": typical * rng.random(), "turnover": spread * typical / 10,
+        "env_var": 0.3 * spread, "count_cv": min(0.4 * np.exp(rng.normal()), 2),
+    }  # fmt: skip
+    return {name: start[name] for name in model.exog_names}
+
+
+def restart_gain(model: bp.ParametricPSDBP, llf: float, way: dict, seed: int) -> float:
     """The most that random starts add to the log-likelihood."""
-    rng, typical = np.random.default_rng(seed), model.census.counts.mean()
-    scale = typical / 10 if model.environment is None else 0.3
-    gains = []
-    for _ in range(RESTARTS):
-        r, K = np.exp(rng.uniform(-1, 2)), typical * np.exp(rng.normal())
-        start = [r, K if r > 1 else np.inf, scale * np.exp(1.5 * rng.normal())]
-        gains.append(model.fit(result.method, start_params=start).llf - result.llf)
-    return max(gains)
+    rng = np.random.default_rng(seed)
+    starts = [random_start(model, rng) for _ in range(RESTARTS)]
+    return max(model.fit(**way, start_params=start).llf for start in starts) - llf
 
 
-def study(counts: pd.Series, mean: str, restart: bool) -> list[dict[str, object]]:
+def ways(counting: str | None) -> list[tuple[dict, dict]]:
+    """The arguments of the model and of its fit."""
+    if counting:
+        model = {"environment": "gamma", "counting": counting}
+        return [
+            (model, {"method": "mle"}),
+            (model, {"method": "conditional", "candidates": 20}),
+        ]
+    return [
+        ({"environment": environment, "zeros": "missing"}, {"method": method})
+        for environment, method in product([None, "gamma"], ["mle", "conditional"])
+    ]
+
+
+def study(
+    counts: pd.Series, mean: str, counting: str | None, restart: bool
+) -> list[dict[str, object]]:
     """A row for each way of fitting one series."""
     rows = []
-    for environment, method in product([None, "gamma"], ["mle", "conditional"]):
-        row = {
-            "series": counts.name,
-            "law": environment or "birth-death",
-            "method": method,
-        }
-        start = time.perf_counter()
+    for options, way in ways(counting):
+        law, method = options["environment"] or "birth-death", way["method"]
+        row = {"series": counts.name, "law": law, "method": method}
+        start = time.process_time()
         with warnings.catch_warnings(action="error"):
-            warnings.simplefilter("ignore", bp.ConvergenceWarning)
+            warnings.simplefilter("ignore", bp.BPInferWarning)
             try:
-                model = bp.ParametricPSDBP(
-                    counts, mean, environment=environment, zeros="missing"
-                )
-                result = model.fit(method)
+                model = bp.ParametricPSDBP(counts, mean, **options)
+                result = model.fit(**way)
             except bp.DataError as error:
                 rows.append(row | {"refusal": check_cause(counts, method, str(error))})
                 continue
-            row |= {"seconds": time.perf_counter() - start, **result.mle_retvals}
+            row |= {"seconds": time.process_time() - start, **result.mle_retvals}
+            row |= {"llf": result.llf, **result.params}
             if not np.isfinite([*result.params, *result.bse, result.llf]).all():
-                assert result._estimate.notes, (
-                    f"series {counts.name}: an unexplained NaN"
+                assert fit_of(result).estimate.notes, (
+                    f"{counts.name}: an unexplained NaN"
                 )
             if restart:
-                row["gain"] = restart_gain(model, result, counts.name)
+                row["gain"] = restart_gain(model, result.llf, way, counts.name)
         rows.append(row | {"megabytes": peak_megabytes()})
     return rows
 
@@ -87,30 +112,30 @@ def summarise(fits: pd.DataFrame) -> pd.Series:
         "Slowest s": f"{done['seconds'].max():.1f}",
         "Grid error": f"{done['loglike_error'].max():.0e}",
         "Restarts gain > 0.001": f"{(gains > 1e-3).sum()} of {len(gains)}",
+        "> 0.01": (gains > 1e-2).sum(),
     })  # fmt: skip
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mean", default="ricker")
+    parser.add_argument("--counting", help="with a gamma environment")
+    parser.add_argument("--save", help="a CSV file for every fit")
     parser.add_argument("--every", type=int, default=1, help="fit every n-th series")
     parser.add_argument("--restart-every", type=int, default=20)
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
-    try:
-        frame = bp.read_counts(real_file("gpdd_counts.csv"), by="series")
-    except FileNotFoundError as error:
-        print(f"Skipped: {error}.")
-        return
-    series = [each.dropna().rename(int(name)) for name, each in frame.items()][
-        :: options.every
-    ]
+    series = gpdd_series()[:: options.every]
     jobs = (
-        delayed(study)(each, options.mean, i % options.restart_every == 0)
+        delayed(study)(
+            each, options.mean, options.counting, i % options.restart_every == 0
+        )
         for i, each in enumerate(tqdm(series, disable=None))
     )
     fits = pd.DataFrame([row for rows in Parallel(options.jobs)(jobs) for row in rows])
     fits = fits.reindex(columns=fits.columns.union(["refusal", "gain"]))
+    if options.save:
+        fits.to_csv(options.save, index=False)
     show(
         fits.groupby(["law", "method"])
         .apply(summarise, include_groups=False)

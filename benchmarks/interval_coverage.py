@@ -11,6 +11,7 @@ import math
 import warnings
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,31 +32,107 @@ LAWS = {"poisson": bp.Poisson(), "birth-death": bp.BirthDeath(0.7)}
 
 @dataclass(frozen=True)
 class Cell:
+    """Exact counts of a small population, fitted plainly and given survival."""
+
     curve: str
     law: str
     n: int
-    gaps: bool
+    gaps: bool = False
+    candidates: float = math.inf
 
-    def model(self, counts: pd.Series) -> bp.GaltonWatson | bp.ParametricPSDBP:
+    @property
+    def label(self) -> str:
+        bounded = f", N = {self.candidates:g}" * (self.candidates < math.inf)
+        return f"{self.curve}, {self.law}{', gaps' * self.gaps}{bounded}"
+
+    @property
+    def truth(self) -> dict[str, float]:
+        return bp.Process(CURVES[self.curve][0]).mean.params
+
+    @property
+    def has_bootstrap(self) -> bool:
+        return self.n <= 50 and self.candidates == math.inf
+
+    def paths(self, count: int, seed: int) -> pd.DataFrame:
+        curve, initial = CURVES[self.curve]
+        return bp.Process(curve, LAWS[self.law]).simulate(
+            self.n, initial, count, "survival", rng=seed
+        )
+
+    def fits(self, counts: pd.Series, rng: np.random.Generator) -> dict[str, Any]:
+        if self.gaps:  # a fifth of the inner years go uncounted
+            counts = counts.drop(
+                rng.choice(counts.index[1:-1], self.n // 5, replace=False)
+            )
         if self.curve == "Galton-Watson":
-            return bp.GaltonWatson(counts, self.law)
-        return bp.ParametricPSDBP(counts, self.curve.lower(), self.law)
+            model = bp.GaltonWatson(counts, self.law)
+        else:
+            model = bp.ParametricPSDBP(counts, self.curve.lower(), self.law)
+        return {
+            "Plain": model.fit(),
+            "Conditional": model.fit("conditional", candidates=self.candidates),
+        }
 
 
-CELLS = [
-    Cell("Galton-Watson", "poisson", 25, False),
-    Cell("Ricker", "poisson", 25, False),
+@dataclass(frozen=True)
+class Counted:
+    """A Ricker population in a gamma environment, with a lognormal error of 0.3."""
+
+    K: float
+    visits: int = 1
+    n: int = 40
+
+    @property
+    def label(self) -> str:
+        crowding = "Ricker" if self.K < math.inf else "No crowding"
+        return f"{crowding}, counting error" + f", {self.visits} visits" * (
+            self.visits > 1
+        )
+
+    @property
+    def truth(self) -> dict[str, float]:
+        if self.visits > 1:
+            return {"r": 1.3, "K": self.K, "env_var": 0.02, "count_cv": 0.3}
+        return {"r": 1.3} if self.K < math.inf else {"K": self.K}
+
+    @property
+    def has_bootstrap(self) -> bool:
+        return self.visits == 1
+
+    def paths(self, count: int, seed: int) -> pd.DataFrame:
+        process = bp.Process(
+            bp.Ricker(1.3, self.K) if self.K < math.inf else 1.02, env_var=0.02
+        )
+        return process.simulate(self.n, 60, count, "survival", rng=seed)
+
+    def fits(self, sizes: pd.Series, rng: np.random.Generator) -> dict[str, Any]:
+        sizes, variance = sizes.repeat(self.visits), math.log1p(0.3**2)
+        errors = rng.lognormal(-variance / 2, math.sqrt(variance), len(sizes))
+        model = bp.ParametricPSDBP(
+            (sizes * errors).round(), environment="gamma", counting="lognormal"
+        )
+        return {"Plain": model.fit()}
+
+
+CELLS: list[Cell | Counted] = [
+    Cell("Galton-Watson", "poisson", 25),
+    Cell("Ricker", "poisson", 25),
     Cell("Beverton-Holt", "birth-death", 25, True),
     Cell("Galton-Watson", "birth-death", 50, True),
-    Cell("Ricker", "birth-death", 50, False),
+    Cell("Ricker", "birth-death", 50),
     Cell("Beverton-Holt", "poisson", 50, True),
     Cell("Galton-Watson", "poisson", 100, True),
-    Cell("Ricker", "poisson", 100, False),
+    Cell("Ricker", "poisson", 100),
     Cell("Ricker", "birth-death", 100, True),
-    Cell("Beverton-Holt", "birth-death", 100, False),
-    Cell("Galton-Watson", "birth-death", 1000, False),
-    Cell("Ricker", "poisson", 1000, False),
+    Cell("Beverton-Holt", "birth-death", 100),
+    Cell("Galton-Watson", "birth-death", 1000),
+    Cell("Ricker", "poisson", 1000),
     Cell("Beverton-Holt", "poisson", 1000, True),
+    Cell("Ricker", "poisson", 30, candidates=20),
+    Cell("Ricker", "poisson", 100, candidates=20),
+    Counted(60, visits=3),
+    Counted(60),
+    Counted(math.inf),
 ]
 
 
@@ -72,52 +149,44 @@ def bootstrap_accepts(
     return needed <= 0
 
 
-def one_path(cell: Cell, counts: pd.Series, seed: list[int]) -> list[dict[str, object]]:
-    """For each parameter of the curve, the estimates and which intervals hold it."""
-    rng = np.random.default_rng(seed)
-    if cell.gaps:  # a fifth of the inner years go uncounted
-        counts = counts.drop(rng.choice(counts.index[1:-1], cell.n // 5, replace=False))
-    with warnings.catch_warnings(action="ignore", category=bp.ConvergenceWarning):
-        plain, fair = map(cell.model(counts).fit, ["mle", "conditional"])
-        rows = []
-        for name, value in bp.Process(CURVES[cell.curve][0]).mean.params.items():
+def one_path(
+    cell: Cell | Counted, counts: pd.Series, seed: list[int]
+) -> list[dict[str, object]]:
+    """For each parameter, which intervals hold it. The last fit has the bootstrap."""
+    rng, rows = np.random.default_rng(seed), []
+    with warnings.catch_warnings(action="ignore", category=bp.BPInferWarning):
+        fits = cell.fits(counts, rng)
+        for name, value in cell.truth.items():
             row = {"parameter": name}
-            for label, result in [("Plain", plain), ("Conditional", fair)]:
-                low, high = result.conf_int(ALPHA, "wald").loc[name]
-                row[f"{label} Wald"] = low <= value <= high
+            for label, result in fits.items():
+                if math.isfinite(value):
+                    low, high = result.conf_int(ALPHA, "wald").loc[name]
+                    row[f"{label} Wald"] = low <= value <= high
                 row[f"{label} profile"] = result.lr_test({name: value}).pvalue > ALPHA
-            if cell.n <= 50:
-                row["Conditional bootstrap"] = bootstrap_accepts(
-                    fair, {name: value}, rng
-                )
+            if cell.has_bootstrap:
+                row["Bootstrap"] = bootstrap_accepts(result, {name: value}, rng)
             rows.append(row)
     return rows
 
 
-def _shown(share: float, paths: int, is_target: bool) -> str:
-    text = f"{100 * share:.1f} ± {100 * math.sqrt(share * (1 - share) / paths):.1f}"
-    return f"**{text}**" if is_target and not 0.93 <= round(share, 9) <= 0.97 else text
+def _shown(share: float, paths: int) -> str:
+    return f"{100 * share:.1f} ± {100 * math.sqrt(share * (1 - share) / paths):.1f}"
 
 
 def study(number: int, paths: int, n_jobs: int) -> pd.DataFrame:
-    """One cell's rows of the table. A miss of the target is in bold."""
+    """One cell's rows of the table."""
     cell = CELLS[number]
-    curve, initial = CURVES[cell.curve]
-    drawn = bp.Process(curve, LAWS[cell.law]).simulate(
-        cell.n, initial, paths, "survival", rng=number
-    )
     jobs = (
         delayed(one_path)(cell, counts, [number, path])
-        for path, counts in tqdm(drawn.items(), str(cell), paths, disable=None)
+        for path, counts in tqdm(
+            cell.paths(paths, number).items(), cell.label, paths, disable=None
+        )
     )
     rows = pd.DataFrame([row for rows in Parallel(n_jobs)(jobs) for row in rows])
-    shares = rows.groupby("parameter", sort=False).mean()
-    target = "Conditional bootstrap" if cell.n <= 50 else "Conditional profile"
-    table = shares.apply(
-        lambda x: x.map(partial(_shown, paths=paths, is_target=x.name == target))
+    table = (
+        rows.groupby("parameter", sort=False).mean().map(partial(_shown, paths=paths))
     )
-    label = f"{cell.curve}, {cell.law}{', gaps' * cell.gaps}"
-    return table.reset_index().assign(Model=label, n=cell.n, Paths=paths)
+    return table.reset_index().assign(Model=cell.label, n=cell.n, Paths=paths)
 
 
 def main() -> None:

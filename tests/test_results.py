@@ -12,7 +12,8 @@ from twins import dense_matrix
 
 import bpinfer as bp
 from bpinfer.data.census import census_of, panel_of
-from bpinfer.estimation.bootstrap import replicate
+from bpinfer.estimation.parameters import Point
+from bpinfer.estimation.replicates import replicate
 from bpinfer.process.process import reproduction_of
 
 CRANES = bp.datasets.load("whooping_crane")
@@ -151,7 +152,7 @@ def test_the_density_dependence_test_compares_with_galton_watson(fits):
 
 def test_replicates_have_the_datas_gaps_and_conditioning():
     census = bp.Census(pd.Series([3, 4, 2, 5], [1990, 1991, 1995, 1996]))
-    rng, process = np.random.default_rng(0), reproduction_of(bp.Process(0.5))
+    rng, process = np.random.default_rng(0), Point(*reproduction_of(bp.Process(0.5)))
     for each in map(census_of, replicate(panel_of(census), process, True, 20, rng)):
         assert each.counts.index.tolist() == [1990, 1991, 1995, 1996]
         assert each.counts[1990] == 3

@@ -265,6 +265,11 @@ cdef void fill_log_pmf(
     cdef double[CHUNK] y, found
     cdef Py_ssize_t done = 0, j
     cdef bint by_chunks = not (is_kinked(step) or step.immigration or step.mean <= TINY)
+    if step.law == Law.BIRTH_DEATH and not step.immigration and length:
+        fill_pmf(step, counts, length, 700, out)
+        for j in range(length):
+            out[j] = log(out[j]) if out[j] > 1e-280 else log_pmf(step, counts[j])
+        return
     while done < length and (counts[done] < 5 or not by_chunks):
         out[done] = log_pmf_to(step, counts[done], SADDLE_FOR_ROWS)
         done += 1

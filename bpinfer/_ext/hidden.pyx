@@ -6,7 +6,7 @@ each size, by which the nodes are judged and moved until they hold it.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, exp, fabs, log
+from libc.math cimport INFINITY, exp, fabs, log, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, malloc
 
@@ -27,7 +27,7 @@ from bpinfer._ext.layers cimport Layer, build, release, review, trim, widen
 from bpinfer._ext.products cimport exp_less_peak
 from bpinfer._ext.sketch cimport sketch
 
-cdef double LARGEST = 1e30, TIGHT = 1e-3
+cdef double LARGEST = 1e30, TIGHT = 0.03
 cdef int MOST_PASSES = 40, PATIENT_PASSES = 24
 
 
@@ -217,7 +217,7 @@ cdef class HiddenChain:
     def place(self, int level):
         """Choose the nodes for these parameters, and return the log-likelihood."""
         cdef Target* target = workspace()
-        cdef double value = -INFINITY
+        cdef double value = -INFINITY, precision
         cdef Py_ssize_t t
         try:
             with nogil:
@@ -229,10 +229,9 @@ cdef class HiddenChain:
                 self.is_tight = False
                 for t in range(self.length):
                     build(self.layers + t, level)
-                    self.is_tight |= self.visits[t].number and (
-                        log_size_estimate(self.visits + t)[1]
-                        * self.layers[t].deviation ** 2 < TIGHT
-                    )
+                    precision = log_size_estimate(self.visits + t)[1]
+                    if 0 < sqrt(precision) * self.layers[t].deviation < TIGHT:
+                        self.is_tight = True
                 if self.settle(target, level):
                     value = self.backward(target)
         finally:

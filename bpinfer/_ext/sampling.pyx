@@ -1,5 +1,7 @@
 """One generation's offspring in a draw or two, whatever its size."""
 
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport floor
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from numpy.random.c_distributions cimport (
     random_binomial,
@@ -9,11 +11,13 @@ from numpy.random.c_distributions cimport (
 
 import numpy as np
 
-from bpinfer._ext.dynamics cimport Law, Step
+from bpinfer._ext.dynamics cimport Conditions, Dynamics, Law, Step
 
 # NumPy's Poisson sampler is wrong above 1e14. A mean above this one is certain to
 # pass the largest count, so any count as large will do in place of a draw.
 cdef double TOO_MANY = 1e13
+# Above this a step is gamma to well within its noise.
+cdef double LARGE = 1e8
 
 
 cdef uint64_t next_uint64(void* state) noexcept nogil:
@@ -152,4 +156,41 @@ def draw_families(
     with nogil:
         seed_stream(&stream, &key[0], generation)
         split(&stream, parents, &pmf[0], pmf.shape[0], &families[0])
+    return result
+
+
+cdef double draw_any(Stream* stream, const Step* step) noexcept nogil:
+    if max(step.mean, step.size) <= LARGE:
+        return draw(stream, step)
+    cdef double scale = max(step.variance / max(step.mean, 1e-9), 1e-9)
+    cdef double size = scale * random_standard_gamma(&stream.generator, step.mean / scale)
+    return min(floor(size + 0.5), 1e100)
+
+
+def project(
+    Dynamics dynamics, const double[::1] starts, Py_ssize_t steps,
+    const uint64_t[::1] key, const double[:, ::1] conditions=None,
+    const int64_t[:, ::1] rows=None,
+):
+    """Sizes with no limit on their growth: a row a step, a column a start.
+
+    The step t of path i has the ``conditions`` in row ``rows[t, i]``, or in row t.
+    """
+    result = np.empty((steps, starts.shape[0]))
+    cdef double[:, ::1] out = result
+    cdef const Conditions* table = NULL
+    cdef Stream stream
+    cdef Step step
+    cdef Py_ssize_t t, i
+    cdef bint by_path = rows is not None
+    if conditions is not None:
+        table = <Conditions*>&conditions[0, 0]
+    seed_stream(&stream, &key[0], 0)
+    for t in range(steps):
+        PyErr_CheckSignals()
+        with nogil:
+            for i in range(starts.shape[0]):
+                dynamics.enter(table, rows[t, i] if by_path else t)
+                dynamics.require(out[t - 1, i] if t else starts[i], &step)
+                out[t, i] = draw_any(&stream, &step)
     return result

@@ -47,11 +47,14 @@ class LawPart(ScalarPart[OffspringLaw]):
         self.law, self.ratios, self.title = law, ratios, law_title(law)
         name = open_parameter(law)
         self.names = (name,) if name else ()
-        self._unit = law._free_scale or 1 / ratios.sizes.typical
 
     @property
     def scale(self) -> Axis:
-        return edge_axis(self._unit)
+        typical = self.ratios.sizes.typical
+        unit, unseen = self.law._free_scale or 1 / typical, self.ratios.unit_variance
+        return edge_axis(
+            max(unit, self.spread_for(unseen * typical, 1)) if unseen else unit
+        )
 
     def with_spread(self, spread: float) -> OffspringLaw:
         """The law, with this value of its parameter if that is estimated."""

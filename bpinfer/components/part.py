@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 from bpinfer import _checks
+from bpinfer.components.ratios import LogRatios
 
 T = TypeVar("T")
 Params = Mapping[str, float]
@@ -73,8 +75,15 @@ def held(member: T) -> Coordinates[T]:
 class Part(Generic[T]):
     """A family with named parameters, such as the Ricker curves. T is one member."""
 
+    ratios: LogRatios
     names: tuple[str, ...] = ()
     null: Params = MappingProxyType({})  # what a z statistic tests against
+
+    def given(self, ratios: LogRatios) -> Self:
+        """The same family, with starts and scales that suit other ratios."""
+        other = copy.copy(self)
+        other.ratios = ratios
+        return other
 
     def member(self, params: Params) -> T:
         """The member with these parameters; other parts' may be among them."""

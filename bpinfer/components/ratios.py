@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from bpinfer._checks import Floats
-from bpinfer.data.panel import Steps
+from bpinfer.data.panel import Panel
 
 _MOST_STEPS = 5000
 
@@ -26,7 +27,12 @@ class Sizes:
 class LogRatios:
     """Each step's growth in a year, with a gap spread evenly over its years."""
 
-    def __init__(self, steps: Steps) -> None:
+    def __init__(self, panel: Panel, detection: float = 1.0) -> None:
+        self.panel, self.detection, steps = panel, detection, panel.size_steps
+        if detection != 1:
+            steps = replace(
+                steps, size=steps.size / detection, count=steps.count / detection
+            )
         small, large = float(steps.size.min()), float(steps.size.max())
         if len(steps.size) > _MOST_STEPS:
             steps = steps[:: len(steps.size) // _MOST_STEPS]
@@ -38,6 +44,28 @@ class LogRatios:
         total = float(self.from_sizes.sum())
         self.sizes = Sizes(small, total / len(change), large)
         self.overall = float(self.to_sizes.sum()) / total
+
+    @property
+    def drift(self) -> float:
+        """The geometric mean ratio, which counting error does not inflate."""
+        return math.exp(float(self.spans @ self.values / self.spans.sum()))
+
+    @cached_property
+    def log_variance(self) -> float:
+        """The variance of a year's log ratio."""
+        squares = self.spans * (self.values - self.values.mean()) ** 2
+        return max(float(squares.mean()), 0.1 / self.sizes.typical)
+
+    @property
+    def unit_variance(self) -> float:
+        """A variance of the log size too small to be seen through the counts."""
+        return 0.0 if self.panel.is_exact else self.log_variance / 50
+
+    @property
+    def first(self) -> float:
+        """The mean first size."""
+        firsts = [each.counts[0] / each.efforts[0] for each in self.panel.populations]
+        return max(float(np.mean(firsts)), 0.1) / self.detection
 
     def line(self) -> tuple[float, float]:
         """The mean at the typical size, and the fall in its log over that size."""
@@ -62,3 +90,13 @@ class LogRatios:
         roots = np.sqrt(self.to_sizes) - np.sqrt(self.from_sizes * means)
         inflation = 4 * float(self.spans @ roots**2) / len(roots)
         return inflation, math.exp(np.log(means).mean())
+
+
+def rough_detection(panel: Panel) -> float:
+    """Between visits, a count's variance is its mean times the share missed."""
+    squares = total = 0.0
+    for each in panel.populations:
+        again = np.diff(each.times) == 0
+        squares += float(np.sum(np.diff(each.counts)[again] ** 2))
+        total += float(np.sum((each.counts[1:] + each.counts[:-1])[again]))
+    return min(max(1 - squares / total, 0.1), 0.9) if total else 0.5

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
+from bpinfer.data.count_errors import ErrorTables
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import Cleaner, Population
 from bpinfer.data.suspects import warn_of_gap_codes, warn_of_long_gaps
@@ -38,6 +41,12 @@ class Census:
     step : str or int, optional
         The length of a step: a pandas period such as "M" or "Y-JUN" for dates, or
         a number of index units.
+    exact : bool, optional
+        False for counts with error, as a model's ``counting`` implies. Every zero is
+        then a count, fractions are kept, and a time may repeat.
+    se, effort : number, or shaped like the counts, optional
+        Each count's standard error, and the factor on its expected value. Either
+        implies ``exact=False``.
 
     Raises
     ------
@@ -59,12 +68,32 @@ class Census:
         rounding: bool = False,
         *,
         step: str | int | None = None,
+        exact: bool | None = None,
+        se: Any = None,
+        effort: Any = None,
     ) -> None:
         _checks.choice("zeros", zeros, ("extinct", "missing"))
-        is_census = isinstance(counts, Census)
-        self._panel: Panel = (
-            panel_of(counts) if is_census else _read(counts, zeros, rounding, step)
-        )
+        has_errors = se is not None or effort is not None
+        if exact and has_errors:
+            raise ValueError("Exact counts have no se or effort.")
+        if not isinstance(counts, Census):
+            table = _table(counts)
+            errors = (
+                ErrorTables(table, se, effort) if has_errors or exact is False else None
+            )
+            self._panel: Panel = _read(table, zeros, rounding, step, errors)
+            return
+        self._panel = panel_of(counts)
+        if exact and not self._panel.is_exact:
+            raise DataError(
+                "These counts have error, and this method needs exact ones. Fit them "
+                "by likelihood, with ParametricPSDBP or GaltonWatson and an offspring "
+                "law."
+            )
+        if has_errors or (exact is False and self._panel.is_exact):
+            self._panel = _with_errors(
+                self._panel, ErrorTables(counts.counts, se, effort)
+            )
 
     def __repr__(self) -> str:
         count, sample = len(self._panel.populations), self._panel.sample
@@ -86,7 +115,12 @@ class Census:
         """The counts that are used, in order and without the gaps."""
         panel = self._panel
         columns = [panel.series(each) for each in panel.populations]
-        return pd.concat(columns, axis=1, sort=True) if panel.several else columns[0]
+        if not panel.several:
+            return columns[0]
+        if not panel.has_repeats:
+            return pd.concat(columns, axis=1, sort=True)
+        visits = [x.set_axis([x.index, x.groupby(level=0).cumcount()]) for x in columns]
+        return pd.concat(visits, axis=1, sort=True).droplevel(1)
 
 
 def panel_of(census: Census) -> Panel:
@@ -101,21 +135,52 @@ def census_of(panel: Panel) -> Census:
     return census
 
 
-def _read(counts: Any, zeros: str, rounding: bool, step: str | int | None) -> Panel:
+def _table(counts: Any) -> pd.Series | pd.DataFrame:
     table = as_pandas(counts)
     if table.empty:
         raise DataError("There are no counts. At least two are needed.")
-    several = isinstance(table, pd.DataFrame)
-    if several:
+    if isinstance(table, pd.DataFrame):
         check_columns(table)
-    timeline, when = read_index(table.index, step)
+    return table
+
+
+def _with_errors(panel: Panel, errors: ErrorTables) -> Panel:
+    """A panel whose counts, as `Census.counts` lists them, have these errors."""
+    cleaner, populations = Cleaner(panel.timeline, "extinct", False, panel.several), []
+    for position, each in enumerate(panel.populations):
+        column = errors.counts.iloc[:, position] if panel.several else errors.counts
+        rows = np.flatnonzero(column.notna())
+        populations.append(
+            errors.attached(replace(each, when=each.times), rows, cleaner.placer(each))
+        )
+    return replace(panel, populations=populations)
+
+
+def _read(
+    table: pd.Series | pd.DataFrame,
+    zeros: str,
+    rounding: bool,
+    step: str | int | None,
+    errors: ErrorTables | None,
+) -> Panel:
+    several = isinstance(table, pd.DataFrame)
+    timeline, when = read_index(table.index, step, repeats=errors is not None)
     cleaner = Cleaner(timeline, zeros, rounding, several)
+
+    def cleaned_column(name: Hashable, column: pd.Series) -> Population:
+        if errors is None:
+            return cleaner.clean(name, _values(column), when)
+        population, rows = cleaner.clean_inexact(name, _values(column), when)
+        return errors.attached(population, rows, cleaner.placer(population))
+
     columns = table.items() if several else [(table.name, table)]
-    cleaned = [cleaner.clean(name, _values(each), when) for name, each in columns]
-    kept = [each for each in cleaned if len(each.counts) > 1]
-    short = [each for each in cleaned if len(each.counts) < 2]
-    if not kept:
-        raise _no_transition(short, timeline)
+    cleaned = [cleaned_column(name, each) for name, each in columns]
+    # With error, even the counts of one time bear on the first size and the detection.
+    kept = [each for each in cleaned if len(each.counts) > (errors is None)]
+    short = [each for each in cleaned if len(each.counts) <= (errors is None)]
+    seen = any(x.counts.any() for x in kept) if errors else True
+    if not (seen and any(x.time(-1) > x.time(0) for x in kept)):
+        raise _no_transition(cleaned, timeline)
     warn_of_gap_codes(table)
     gapped = ((x.name if several else None, x.gapped_times) for x in cleaned)
     warn_of_long_gaps(timeline, gapped)
@@ -125,9 +190,9 @@ def _read(counts: Any, zeros: str, rounding: bool, step: str | int | None) -> Pa
 def _no_transition(short: list[Population], timeline: Timeline) -> DataError:
     found = "Every count is zero or missing"
     for each in short:
-        if len(each.counts):
+        if each.counts.any():
             at = timeline.label(each.time(0))
-            found = f"No count follows the {each.counts[0]} at {at}"
+            found = f"No count follows the {each.counts[0]:.12g} at {at}"
     return DataError(
         f"{found}, so there is no transition to fit. A positive count and a later "
         "count are needed."

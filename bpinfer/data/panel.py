@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -44,6 +44,8 @@ class Panel:
     @property
     def nobs(self) -> int:
         """The number of transitions, counting each gap as one."""
+        if not self.is_exact:
+            return len(self.steps.time)
         return sum(len(each.counts) - 1 for each in self.populations)
 
     @property
@@ -51,23 +53,28 @@ class Panel:
         """Whether no population is known to have died out."""
         return not any(each.extinct for each in self.populations)
 
-    def observing(self, paths: Sequence[Times]) -> Panel:
-        """This census as it would have seen other paths, one for each population."""
-        populations = []
-        for each, path in zip(self.populations, paths, strict=True):
-            times = each.times
-            counts = path[times - times[0]]
-            end = np.count_nonzero(counts) + 1
-            when = each.when if each.gapped_times is None else times[:end]
-            populations.append(Population(each.name, counts[:end], when))
-        return Panel(populations, self.timeline, self.several, [])
+    @property
+    def is_exact(self) -> bool:
+        """Whether the counts are the true sizes."""
+        return self.populations[0].errors is None
+
+    @property
+    def has_se(self) -> bool:
+        """Whether the counts came with standard errors."""
+        errors = self.populations[0].errors
+        return errors is not None and errors.cvs is not None
+
+    @property
+    def has_repeats(self) -> bool:
+        """Whether any population was counted twice at one time."""
+        return any((np.diff(each.times) == 0).any() for each in self.populations)
 
     def series(self, population: Population) -> pd.Series:
         """One population's counts, labelled by time."""
         index = self.timeline.labels(population.times)
-        return pd.Series(
-            population.counts.astype(np.int64), index, name=population.name
-        )
+        counts = population.counts
+        kind = float if counts.dtype.kind == "f" and (counts % 1).any() else np.int64
+        return pd.Series(counts.astype(kind), index, name=population.name)
 
     @property
     def name(self) -> str:
@@ -84,21 +91,47 @@ class Panel:
         last = max(each.time(-1) for each in self.populations)
         return f"{self.timeline.label(first)} to {self.timeline.label(last)}"
 
-    @cached_property
-    def steps(self) -> Steps:
-        """Every move from one count to the next."""
+    def _joined(self, columns: Callable[[Population], tuple[Any, ...]]) -> Steps:
         parts = []
         for position, each in enumerate(self.populations):
-            times, counts = each.times, each.counts.astype(float)
-            parts.append((
-                np.full(len(times) - 1, position),
-                times[1:],
-                times[1:] - times[:-1],
-                times[-1] - times[1:],
-                counts[:-1],
-                counts[1:],
-            ))  # fmt: skip
+            before, after, size, count = columns(each)
+            remaining = each.time(-1) - after
+            parts.append(
+                (
+                    np.full(len(after), position),
+                    after,
+                    after - before,
+                    remaining,
+                    size,
+                    count,
+                )
+            )
         return Steps(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def steps(self) -> Steps:
+        """A move to each count after the first time, from the mean count before."""
+
+        def columns(each: Population) -> tuple[Any, ...]:
+            times, counts = each.times, each.counts.astype(float)
+            if self.is_exact:
+                return times[:-1], times[1:], counts[:-1], counts[1:]
+            distinct, turn, means = _by_time(times, counts)
+            later, before = turn > 0, turn[turn > 0] - 1
+            return distinct[before], times[later], means[before], counts[later]
+
+        return self._joined(columns)
+
+    @cached_property
+    def size_steps(self) -> Steps:
+        """A move to each counted time, between rough sizes that are never 0."""
+
+        def columns(each: Population) -> tuple[Any, ...]:
+            times, _, sizes = _by_time(each.times, each.counts / each.efforts)
+            sizes = np.maximum(sizes, 0.4 / each.efforts.mean())
+            return times[:-1], times[1:], sizes[:-1], sizes[1:]
+
+        return self.steps if self.is_exact else self._joined(columns)
 
     @property
     def starts(self) -> tuple[Floats, Floats]:
@@ -152,3 +185,9 @@ class Panel:
                 f"Several were fitted, so give population= one of {names}{more}."
             )
         raise ValueError(f"population must be one of {names}{more}, not {name!r}.")
+
+
+def _by_time(times: Times, values: Floats) -> tuple[Times, Times, Floats]:
+    """The distinct times, each value's position among them, and each one's mean."""
+    distinct, turn = np.unique(times, return_inverse=True)
+    return distinct, turn, np.bincount(turn, values) / np.bincount(turn)

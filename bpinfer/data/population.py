@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,16 +25,26 @@ _NEGATIVE = Message(
 )
 
 
+class CountErrors(NamedTuple):
+    """What is known of each count's error."""
+
+    efforts: Floats
+    cvs: Floats | None  # from standard errors, with NaN for one that is missing
+
+
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Counts that are positive, but for a last zero if the population died out.
+    """One population's counts, in order of time.
 
-    ``when`` holds each count's step, or just the first if there is no gap.
+    ``when`` holds each count's step, or just the first if there is no gap. Exact counts
+    are positive, but for a last zero if the population died out. Counts with ``errors``
+    may be zero anywhere, fractional, and several to a step.
     """
 
     name: Hashable
-    counts: NDArray[np.integer]
+    counts: NDArray[Any]
     when: Times | int
+    errors: CountErrors | None = None
 
     @property
     def times(self) -> Times:
@@ -56,8 +66,27 @@ class Population:
 
     @property
     def extinct(self) -> bool:
-        """Whether the last count is zero."""
-        return bool(self.counts[-1] == 0)
+        """Whether it is known to have died out."""
+        return self.errors is None and bool(self.counts[-1] == 0)
+
+    @property
+    def efforts(self) -> Floats:
+        """Each count's effort."""
+        return self.errors.efforts if self.errors else np.ones(len(self.counts))
+
+    @property
+    def cvs(self) -> Floats:
+        """Each count's relative standard error, or NaN."""
+        cvs = self.errors.cvs if self.errors else None
+        return np.full(len(self.counts), np.nan) if cvs is None else cvs
+
+    def observing(self, path: Times) -> Population:
+        """The exact counts of another path, at the same times."""
+        times = self.times
+        counts = path[times - times[0]]
+        end = np.count_nonzero(counts) + 1
+        when = self.when if self.gapped_times is None else times[:end]
+        return Population(self.name, counts[:end], when)
 
 
 @dataclass
@@ -73,31 +102,57 @@ class Cleaner:
     inner: int = 0
     trailing: int = 0
 
-    def clean(self, name: Hashable, column: Any, when: Times | int) -> Population:
-        """Check one column. The population may be left with no counts."""
-        raw = Population(name, column, when)
+    def placer(self, population: Population) -> Callable[[int], str]:
+        """From a count's position to where it is, for a message."""
 
         def place(position: int) -> str:
-            where = f"at {self.timeline.label(raw.time(position))}"
-            return f"of {name!r} {where}" if self.several else where
+            where = f"at {self.timeline.label(population.time(position))}"
+            return f"of {population.name!r} {where}" if self.several else where
 
+        return place
+
+    def _in_order(self, raw: Population, whole: bool) -> tuple[Floats, Times]:
+        """A column's checked values, and the rows that hold a count, by time."""
+        place = self.placer(raw)
+        values = self._checked(_as_floats(raw.counts, place), place, whole)
+        seen = np.flatnonzero(~np.isnan(values))
+        return values, seen[np.argsort(raw.times[seen], kind="stable")]
+
+    def clean_inexact(
+        self, name: Hashable, column: Any, when: Times | int
+    ) -> tuple[Population, Times]:
+        """Check a column of counts with error; also give the rows that are kept."""
+        raw = Population(name, column, when)
+        values, seen = self._in_order(raw, whole=False)
+        if self.zeros == "missing":
+            later = np.maximum.accumulate(values[seen][::-1])[::-1]
+            overlooked = (values[seen] == 0) & (later > 0)
+            self.inner, seen = self.inner + int(overlooked.sum()), seen[~overlooked]
+        return Population(name, values[seen], raw.times[seen]), seen
+
+    def clean(self, name: Hashable, column: Any, when: Times | int) -> Population:
+        """Check a column of exact counts. The population may be left with none."""
+        raw = Population(name, column, when)
         plain = isinstance(column, np.ndarray) and column.dtype.kind in "iu"
         if plain and isinstance(when, int) and len(column) and column.min() > 0:
             # A long simulated path needs none of the passes below.
             largest = column.max()
             if largest <= LARGEST_COUNT:
                 return Population(name, _compact(column, largest), when)
-        values = self._checked(_as_floats(column, place), place)
-        seen = np.flatnonzero(~np.isnan(values))
-        seen = seen[np.argsort(raw.times[seen], kind="stable")]
+        (values, seen), place = self._in_order(raw, whole=True), self.placer(raw)
         seen = seen[self._living(values[seen], lambda i: place(seen[i]))]
         times, counts = raw.times[seen], values[seen]
         runs_on = len(times) and times[-1] - times[0] == len(times) - 1
         when = int(times[0]) if runs_on else times
         return Population(name, _compact(counts, counts.max(initial=0)), when)
 
-    def _checked(self, values: Floats, place: Callable[[int], str]) -> Floats:
+    def _checked(
+        self, values: Floats, place: Callable[[int], str], whole: bool
+    ) -> Floats:
         missing = "Correct it, or use NaN for a year with no count."
+        with np.errstate(invalid="ignore"):  # arithmetic leaves 97.00000000000001
+            nearest = np.round(values)
+            values = np.where(abs(values - nearest) <= 1e-14 * nearest, nearest, values)
         fractional = values != np.floor(values)
         fractional &= np.isfinite(values)
         faults = [
@@ -105,12 +160,14 @@ class Cleaner:
             (values < 0, "negative", _NEGATIVE),
             (values > LARGEST_COUNT, "above 10^12", "Counts are of individuals."),
             (
-                fractional & (not self.rounding),
+                fractional & (whole and not self.rounding),
                 "not a whole number",
                 Message(
                     "If these are estimates of a number of individuals, round them "
                     "with ",
                     Remedy("rounding", True),
+                    ". If they have error, keep them with ",
+                    Remedy("counting", "lognormal"),
                     ". Densities and indices cannot be fitted.",
                 ),
             ),
@@ -121,7 +178,7 @@ class Cleaner:
                 raise DataError(
                     f"The count {place(at)} is {fault}: {values[at]:.15g}. " + remedy
                 )
-        self.rounded += int(fractional.sum())
+        self.rounded += int(fractional.sum()) * self.rounding
         return np.floor(values + 0.5) if self.rounding else values
 
     def _living(self, values: Floats, place: Callable[[int], str]) -> NDArray[np.bool_]:
@@ -140,7 +197,9 @@ class Cleaner:
                     f"{place(died)} was 0, and a closed population cannot return. If "
                     "it was only overlooked, ",
                     Remedy("zeros", "missing"),
-                    " reads those zeros as gaps. If it was reintroduced, fit the two "
+                    " reads those zeros as gaps, and ",
+                    Remedy("counting"),
+                    " as counts with error. If it was reintroduced, fit the two "
                     "stretches apart.",
                 )
             )

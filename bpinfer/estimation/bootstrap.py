@@ -13,32 +13,15 @@ from bpinfer._checks import Floats, Seed
 from bpinfer._parallel import mapped
 from bpinfer._warnings import warn
 from bpinfer.components.part import Params
-from bpinfer.components.reproduction import Reproduction
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.parameters import Point
 from bpinfer.estimation.profile import Profile
 from bpinfer.estimation.refitting import FittedLikelihood
+from bpinfer.estimation.replicates import replicate
 from bpinfer.exceptions import ConvergenceWarning
-from bpinfer.numerics.simulation import simulate_paths
 
 _MOST_ROUNDS = 3
 _SETTLED = 0.05  # the change in the cutoff's square root at which a limit stands
-
-
-def replicate(
-    panel: Panel,
-    process: Reproduction,
-    conditional: bool,
-    count: int,
-    rng: np.random.Generator,
-) -> list[Panel]:
-    """Censuses of a process, with the starts, gaps and conditioning of a real one."""
-    condition = "survival" if conditional else None
-    paths = [
-        simulate_paths(process, int(span), int(first), count, condition, rng)[0]
-        for first, span in zip(*panel.starts, strict=True)
-    ]
-    return [panel.observing(drawn) for drawn in zip(*paths, strict=True)]
 
 
 def over_replicates(
@@ -71,7 +54,7 @@ def ratios_under(
 ) -> Floats:
     """The likelihood ratios of series that are drawn with a hypothesis true."""
     conditional, rng = fitted.estimate.conditional, np.random.default_rng(rng)
-    panels = replicate(fitted.panel, truth.process, conditional, count, rng)
+    panels = replicate(fitted.panel, truth, conditional, count, rng)
     return over_replicates(
         partial(fitted.ratio, fixed=fixed, truth=truth), panels, n_jobs
     )

@@ -17,9 +17,10 @@ from bpinfer.components.laws import LawChoice, OffspringLaw, limits_of, open_par
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.data.panel import Panel
 from bpinfer.estimation import closed_forms
-from bpinfer.estimation.bootstrap import over_replicates, replicate
+from bpinfer.estimation.bootstrap import over_replicates
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.estimator import Estimator, require_possible
+from bpinfer.estimation.replicates import replicate
 from bpinfer.estimation.sufficient import SizeTable, single
 from bpinfer.exceptions import BPInferWarning, DataError
 from bpinfer.process.process import process_of
@@ -114,6 +115,21 @@ class ConstantMean(Estimator):
             warn(caution, BPInferWarning)
         return estimate
 
+    def polished(self, estimate: Estimate) -> Estimate:
+        """Put Harris's formula in place of the search's last digits, where it holds."""
+        law, table = self.law, self.table
+        if estimate.conditional or estimate.fixed or table.pairs < estimate.nobs:
+            return estimate
+        if isinstance(law, OffspringLaw) and limits_of(law).linear_variance:
+            m = closed_forms.harris_mean(table)
+            estimate.values, estimate.process = (
+                np.array([m]),
+                Reproduction(Constant(m), law),
+            )
+            if 0 < m < limits_of(law).largest_mean:
+                estimate.blocks = single(law.variance(m) / (table.visits @ table.sizes))
+        return estimate
+
     def _pivots(self, estimate: Estimate, truth: Floats, panel: Panel) -> Floats:
         try:
             again = self._formula(
@@ -140,7 +156,7 @@ class ConstantMean(Estimator):
         truth = np.array([process.mean(1), *process.variance(np.ones(1))])[
             : len(estimate.names)
         ]
-        panels = replicate(self.panel, process, True, repetitions, rng)
+        panels = replicate(self.panel, self.point(estimate), True, repetitions, rng)
         pivots = over_replicates(partial(self._pivots, estimate, truth), panels, n_jobs)
         tails = np.quantile(
             pivots, [1 - alpha / 2, alpha / 2], axis=0, method="weibull"
@@ -161,21 +177,6 @@ class ConstantMean(Estimator):
             mean = table.visits @ table.sizes / table.pairs
             return mean + m * (sizes - mean)
         return m * sizes
-
-
-def with_harris(estimate: Estimate, law: LawChoice, table: SizeTable) -> Estimate:
-    """Put Harris's formula in place of the search's last digits, where it holds."""
-    if estimate.conditional or estimate.fixed or table.pairs < estimate.nobs:
-        return estimate
-    if isinstance(law, OffspringLaw) and limits_of(law).linear_variance:
-        m = closed_forms.harris_mean(table)
-        estimate.values, estimate.process = (
-            np.array([m]),
-            Reproduction(Constant(m), law),
-        )
-        if 0 < m < limits_of(law).largest_mean:
-            estimate.blocks = single(law.variance(m) / (table.visits @ table.sizes))
-    return estimate
 
 
 def _use_limits(estimate: Estimate) -> None:

@@ -43,6 +43,11 @@ class Estimate:
         return self.method != "mle"
 
     @property
+    def candidates(self) -> float:
+        """The populations of which a corrected fit takes this to be one survivor."""
+        return float(self.options.get("candidates", np.inf))
+
+    @property
     def converged(self) -> bool:
         """Whether the search met its tolerance; a closed form needs none."""
         return bool((self.retvals or {}).get("converged", True))

@@ -10,6 +10,7 @@ from bpinfer._messages import Message, Remedy
 from bpinfer.components.laws import LawChoice, limits_of
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.estimate import Estimate
+from bpinfer.estimation.parameters import Point
 from bpinfer.exceptions import DataError
 
 
@@ -22,6 +23,11 @@ class Estimator:
     def mean_at(self, estimate: Estimate, sizes: Floats) -> Floats:
         """The fitted m(z)."""
         raise NotImplementedError
+
+    def point(self, estimate: Estimate) -> Point:
+        """The fitted model, for an estimate that defines a process."""
+        assert estimate.process is not None
+        return Point(estimate.process.mean, estimate.process.law)
 
     def expected(self, estimate: Estimate, sizes: Floats) -> Floats:
         """The expected count, one step after each size."""

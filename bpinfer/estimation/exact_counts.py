@@ -13,28 +13,18 @@ from bpinfer._checks import Floats
 from bpinfer._ext.density import sum_log_pmf
 from bpinfer._ext.dynamics import Dynamics
 from bpinfer._ext.powers import bridge
-from bpinfer._messages import Message, Remedy
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.bridging import Corridor, find_corridor, log_bridge
 from bpinfer.estimation.likelihood import Likelihood, Quadrature
 from bpinfer.estimation.parameters import Point
-from bpinfer.exceptions import DataError, NumericalError
+from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.grid import Grid, cover, span, survival_top
 from bpinfer.numerics.operator import Operator
 
-_LONGEST_GAP = 2000
 _EXACT_UP_TO = 48
 _MOST_NODES, _MOST_WHEN_COARSE, _MOST_IN_CORRIDORS = 3000, 500, 4_000_000
 # Below this, a bridge may lean on what the shared operator's rows leave out.
 _FAINT = 1e-9
-# The most that a search expects conditioning to add to the log-likelihood of a step.
-_LUCKIEST_STEP = 25.0
-
-
-def _distinct(first: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
-    """The distinct pairs, in order, and how often each occurs."""
-    pairs, repeats = np.unique(first + 1j * second, return_counts=True)
-    return pairs.real.copy(), pairs.imag.copy(), repeats.astype(float)
 
 
 @dataclass
@@ -58,31 +48,26 @@ class ExactQuadrature(Quadrature):
         }
 
 
+def _distinct(first: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
+    """The distinct pairs, in order, and how often each occurs."""
+    pairs, repeats = np.unique(first + 1j * second, return_counts=True)
+    return pairs.real.copy(), pairs.imag.copy(), repeats.astype(float)
+
+
 class ExactLikelihood(Likelihood):
     """A census reduced to what its likelihood needs."""
 
-    def __init__(self, panel: Panel, conditional: bool) -> None:
-        super().__init__(panel, conditional)
+    def __init__(
+        self, panel: Panel, conditional: bool, candidates: float = math.inf
+    ) -> None:
+        super().__init__(panel, conditional, candidates)
         steps = panel.steps
         single = steps.span == 1
         self.pairs = _distinct(steps.size[single], steps.count[single])
         self.gaps = steps[~single]
         self.starts = _distinct(*panel.starts[::-1])
-        self._greatest_credit = _LUCKIEST_STEP * float(steps.span.sum())
         self.longest_gap = int(steps.span.max())
         self.hides_sizes = self.longest_gap > 1
-        if self.longest_gap > _LONGEST_GAP:
-            at = steps.span.argmax()
-            raise DataError(
-                Message(
-                    f"The count at {panel.place(steps.population[at], steps.time[at])} "
-                    f"follows a gap of {self.longest_gap:,} steps, and at most "
-                    f"{_LONGEST_GAP:,} can be bridged. Check the label, or give the "
-                    "length of a step with ",
-                    Remedy("step", None, "Census(counts, step=...)"),
-                    ".",
-                )
-            )
 
     def _gap_range(
         self, dynamics: Dynamics, chosen: Any, level: int
@@ -171,7 +156,7 @@ class ExactLikelihood(Likelihood):
         process = point.process
         dynamics = process.dynamics()
         total = sum_log_pmf(dynamics, *self.pairs)
-        if not total + self.conditional * self._greatest_credit > bar:
+        if not total + self.greatest_credit > bar:
             return -math.inf, sums or ExactQuadrature(level)
         fresh = sums is None
         sums = sums or self._quadrature(dynamics, level)
@@ -180,7 +165,9 @@ class ExactLikelihood(Likelihood):
             operator = Operator(process, sums.grid, depth=40 * 1.5**sums.level)
             if sums.survival_in_doubt:
                 spans, firsts, repeats = self.starts
-                total -= float(repeats.dot(operator.log_survival(firsts, spans)))
+                total += float(
+                    repeats.dot(self.credit(operator.log_survival(firsts, spans)))
+                )
             if len(sums.corridors) < len(self.gaps.span) and math.isfinite(total):
                 total += self._bridges(operator, sums, bar - total if fresh else None)
         for i, path in sums.corridors.items():

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import pandas as pd
 
 from bpinfer._messages import Message, Remedy
 from bpinfer.components.reproduction import Reproduction
+from bpinfer.data.panel import Steps
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.estimator import Estimator
 from bpinfer.estimation.fitting import MaximumLikelihood
+from bpinfer.estimation.parameters import Point
 from bpinfer.estimation.refitting import FittedLikelihood
 from bpinfer.estimation.residuals import Residuals
 from bpinfer.exceptions import NumericalError
@@ -75,6 +78,20 @@ class Fit:
             )
         return self.estimate.process
 
+    @cached_property
+    def point(self) -> Point:
+        """The fitted process, with how it is counted."""
+        _ = self.process
+        return self.estimator.point(self.estimate)
+
+    @property
+    def rests_on_luck(self) -> bool:
+        """Whether it corrects for a chance of survival below 1%."""
+        corrects = self.is_likelihood and self.estimate.conditional
+        if not corrects or self.estimate.candidates == 1:
+            return False
+        return (chance := self.survival_if_known) is not None and chance < 0.01
+
     @property
     def df_model(self) -> int:
         """The number of parameters estimated, those on an edge included."""
@@ -94,6 +111,8 @@ class Fit:
     @cached_property
     def survival_probability(self) -> float:
         """The fitted chance of surviving the study; for several, the mean chance."""
+        if self.is_likelihood:
+            return float(self.likelihood.likelihood.survival(self.point).mean())
         firsts, spans = self.panel.starts
         return float(survival_probability(self.process, spans, firsts).mean())
 
@@ -109,6 +128,14 @@ class Fit:
     def residuals(self) -> Residuals:
         """Every count that was used, and its law."""
         return Residuals(self.estimator, self.estimate)
+
+    @property
+    def growth_steps(self) -> Steps:
+        """The steps that were fitted, on the scale of the true sizes."""
+        if self.panel.is_exact:
+            return self.residuals.steps
+        steps, share = self.panel.size_steps, self.point.counting.detection
+        return replace(steps, size=steps.size / share, count=steps.count / share)
 
     def last_residuals(self, most: int) -> Residuals:
         """The residuals of a long series' last steps."""

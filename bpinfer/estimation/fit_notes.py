@@ -42,10 +42,10 @@ def impossible(search: Search, peak: Maximum) -> Exception:
     dynamics, steps = search.free.point(peak.x).process.dynamics(), panel.steps
     suspects = [
         i
-        for i in np.flatnonzero(steps.span == 1)
+        for i in np.flatnonzero((steps.span == 1) & panel.is_exact)
         if log_pmf_table(dynamics, steps.size[[i]], steps.count[[i]])[0, 0] == -math.inf
     ]
-    where = "A count that follows a gap"
+    where = "A count that follows a gap" if panel.is_exact else "Some count"
     if suspects:
         at = steps[suspects[0]]
         place = panel.place(int(at.population), int(at.time))

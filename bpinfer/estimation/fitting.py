@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer._messages import Message, Remedy, argument
 from bpinfer._warnings import warn
+from bpinfer.components.part import Params
+from bpinfer.components.ratios import LogRatios, rough_detection
 from bpinfer.data.panel import Panel
 from bpinfer.estimation import fit_notes
 from bpinfer.estimation.covariance import covariance
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.estimator import Estimator, require_possible
 from bpinfer.estimation.exact_counts import ExactLikelihood
+from bpinfer.estimation.hidden_sizes import HiddenLikelihood
 from bpinfer.estimation.likelihood import Likelihood
-from bpinfer.estimation.parameters import FreeParameters, Parameters
+from bpinfer.estimation.parameters import FreeParameters, Parameters, Point
 from bpinfer.estimation.search import Maximum, Search, best_of
 from bpinfer.estimation.second_maxima import highest
 from bpinfer.exceptions import ConvergenceWarning, DataError
@@ -27,29 +31,73 @@ class MaximumLikelihood(Estimator):
     """The likelihood of one census under one model."""
 
     def __init__(self, panel: Panel, parameters: Parameters) -> None:
-        require_possible(panel, parameters.law.law)
         self.panel, self.parameters = panel, parameters
         self.description = {
             "Mean": parameters.curve.title,
             "Offspring": parameters.law.title,
         }
+        if panel.is_exact:
+            require_possible(panel, parameters.law.law)
+        else:
+            self.description["Counting"] = (
+                parameters.counting.title + ", with se" * panel.has_se
+            )
 
-    def likelihood(self, panel: Panel, conditional: bool) -> Likelihood:
+    @property
+    def nobs(self) -> int:
+        """The counts that are terms of the likelihood."""
+        if self.parameters.initial.names:
+            return sum(len(each.counts) for each in self.panel.populations)
+        return self.panel.nobs
+
+    def likelihood(
+        self, panel: Panel, conditional: bool, candidates: float
+    ) -> Likelihood:
         """The model's likelihood of its own counts, or of others like them."""
-        return ExactLikelihood(panel, conditional)
+        kind = ExactLikelihood if panel.is_exact else HiddenLikelihood
+        return kind(panel, conditional, candidates)
+
+    def free(self, panel: Panel, fixed: Params) -> FreeParameters:
+        """The parameters that are not fixed, scaled to the sizes of some counts."""
+        parameters, detection = self.parameters, 1.0
+        if parameters.counting.names == ("detection",):
+            detection = fixed.get("detection") or rough_detection(panel)
+        if panel is not self.panel or detection != 1:
+            parameters = parameters.given(LogRatios(panel, detection))
+        return FreeParameters(parameters, fixed)
+
+    def point(self, estimate: Estimate) -> Point:
+        assert estimate.process is not None
+        params = dict(zip(estimate.names, estimate.values.tolist(), strict=True))
+        # The names of a curve do not always fix it, so it is kept whole.
+        rest = [part.member(params) for part in self.parameters.parts[2:]]
+        return Point(estimate.process.mean, estimate.process.law, *rest)
 
     def mean_at(self, estimate: Estimate, sizes: Floats) -> Floats:
         assert estimate.process is not None
         return estimate.process.mean(sizes)
 
-    def loglike(self, params: Any, conditional: bool) -> float:
-        """The log-likelihood at some parameters, checked on a finer grid."""
+    def _own_likelihood(self, conditional: bool, candidates: float) -> Likelihood:
+        if candidates != math.inf:
+            candidates = _checks.real(argument("candidates"), candidates, 1)
+            if not conditional and candidates != 1:
+                raise ValueError(
+                    Message(
+                        argument("candidates"),
+                        " bounds the correction for survival, so it goes with ",
+                        Remedy("method", "conditional"),
+                        ".",
+                    )
+                )
         if conditional:
             self.panel.require_alive("conditional")
-        given = self.parameters.named(params, "params", complete=True)
-        point, likelihood = (
-            self.parameters.point(given),
-            self.likelihood(self.panel, conditional),
+        return self.likelihood(self.panel, conditional, candidates)
+
+    def loglike(self, params: Any, conditional: bool, candidates: float) -> float:
+        """The log-likelihood at some parameters, checked on a finer grid."""
+        likelihood = self._own_likelihood(conditional, candidates)
+        point = self.parameters.point(
+            self.parameters.named(params, "params", complete=True)
         )
         value, _, change = likelihood.checked(
             point, 1e-6, likelihood.evaluate(point, level=1)
@@ -59,7 +107,19 @@ class MaximumLikelihood(Estimator):
         return value
 
     def _check_enough(self, free: FreeParameters) -> None:
-        count, nobs = len(free.lower), self.panel.nobs
+        count, nobs = len(free.lower), self.nobs
+        panel, counting = self.panel, free.parameters.counting
+        is_lone = len(panel.populations) == 1 and not panel.has_repeats
+        if is_lone and counting.names == ("detection",) and free.positions(counting):
+            raise DataError(
+                Message(
+                    f"The detection cannot be estimated from {panel.name!r}, which is "
+                    "one population counted once at each time. Give repeat visits, as "
+                    "several counts with one label, or hold it with ",
+                    Remedy("fixed", "detection=0.8", 'fixed={"detection": 0.8}'),
+                    ".",
+                )
+            )
         if count > 1 and nobs <= count:
             names = ", ".join(x for x in self.parameters.names if x not in free.fixed)
             raise DataError(
@@ -73,7 +133,7 @@ class MaximumLikelihood(Estimator):
             )
 
     def _start(self, search: Search, start_params: Any) -> Floats:
-        parameters, free = self.parameters, search.free
+        parameters, free = search.parameters, search.free
         given = parameters.named(start_params, "start_params", complete=False)
         if len(given) < len(parameters.names):
             guess = free.values(search.around(parameters.curve.guess()))
@@ -98,14 +158,20 @@ class MaximumLikelihood(Estimator):
             peak = best_of([peak, search.climb(self._start(search, start_params))])
         return peak, plain
 
-    def fit(self, method: str, fixed: Any, start_params: Any) -> Estimate:
+    def fit(
+        self, method: str, fixed: Any, start_params: Any, candidates: float
+    ) -> Estimate:
         """Maximise the plain or the conditional likelihood."""
         conditional, parameters = method == "conditional", self.parameters
-        if conditional:
-            self.panel.require_alive(method)
-        free = FreeParameters(parameters, parameters.held(fixed, argument("fixed")))
+        likelihood = self._own_likelihood(conditional, candidates)
+        free = self.free(self.panel, parameters.held(fixed, argument("fixed")))
         self._check_enough(free)
-        search = Search(self.likelihood(self.panel, conditional), free)
+        search = Search(likelihood, free)
+        bounded = (
+            {"candidates": likelihood.candidates}
+            if conditional and candidates < math.inf
+            else {}
+        )
         peak, plain = self._climb(search, start_params)
         if peak.value == -math.inf:
             raise fit_notes.impossible(search, peak)
@@ -117,10 +183,10 @@ class MaximumLikelihood(Estimator):
             free.values(peak.x),
             covariance(free, peak)[None],
             parameters.null,
-            self.panel.nobs,
+            self.nobs,
             notes=[],
             process=free.point(peak.x).process,
-            options={"fixed": free.fixed},
+            options={"fixed": free.fixed, **bounded},
             llf=llf,
             retvals={
                 "converged": bool(peak.converged),

@@ -7,11 +7,19 @@ import math
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from bpinfer._checks import Floats
+from bpinfer._messages import Message, Remedy
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.parameters import FreeParameters, Point
-from bpinfer.exceptions import NumericalError
+from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.numerics.grid import LEVELS
+from bpinfer.numerics.survival import survival_probability
+
+_LONGEST_GAP = 2000
+# The most that a search expects conditioning to add to the log-likelihood of a step.
+_LUCKIEST_STEP = 25.0
 
 
 @dataclass
@@ -35,8 +43,47 @@ class Likelihood:
 
     hides_sizes: bool  # whether any size between the first and the last is unknown
 
-    def __init__(self, panel: Panel, conditional: bool) -> None:
-        self.panel, self.conditional = panel, conditional
+    precision = 0.0  # the noise in a value from one quadrature to the next
+
+    def __init__(
+        self, panel: Panel, conditional: bool, candidates: float = math.inf
+    ) -> None:
+        self.panel, self.conditional, self.candidates = panel, conditional, candidates
+        steps = panel.steps
+        if (longest := int(steps.span.max())) > _LONGEST_GAP:
+            at = steps.span.argmax()
+            raise DataError(
+                Message(
+                    f"The count at {panel.place(steps.population[at], steps.time[at])} "
+                    f"follows a gap of {longest:,} steps, and at most {_LONGEST_GAP:,} "
+                    "can be bridged. Check the label, or give the length of a step "
+                    "with ",
+                    Remedy("step", None, "Census(counts, step=...)"),
+                    ".",
+                )
+            )
+        self._greatest_credit = min(
+            _LUCKIEST_STEP * float(panel.starts[1].sum()),
+            len(panel.populations) * math.log(candidates),
+        )
+
+    @property
+    def greatest_credit(self) -> float:
+        """The most that a search expects the correction for survival to add."""
+        return self.conditional * self._greatest_credit
+
+    def credit(self, log_survival: Floats) -> Floats:
+        """The correction for a survivor: log(1 - (1 - S) ** N) - log S."""
+        if self.candidates == math.inf:
+            return -log_survival
+        # Below this floor the correction is log N to rounding.
+        chance = np.exp(np.clip(log_survival, -40 - math.log(self.candidates), -1e-16))
+        return np.log(-np.expm1(self.candidates * np.log1p(-chance)) / chance)
+
+    def survival(self, point: Point) -> Floats:
+        """Each population's chance of being alive at its last census."""
+        firsts, spans = self.panel.starts
+        return survival_probability(point.process, spans, firsts)
 
     def plain(self) -> Self:
         """This likelihood, with no correction for survival."""

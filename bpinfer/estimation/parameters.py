@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -13,13 +12,14 @@ from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer._messages import Message
 from bpinfer._messages import Part as Words
+from bpinfer.components.counting import EXACT, CountingLaw
+from bpinfer.components.counting_part import CountingPart, FirstSizePart
 from bpinfer.components.curves.base import CurvePart, MeanCurve
 from bpinfer.components.law_part import LawPart
 from bpinfer.components.laws import OffspringLaw
 from bpinfer.components.part import FAR, Axis, Params, Part
 from bpinfer.components.ratios import LogRatios
 from bpinfer.components.reproduction import Reproduction
-from bpinfer.data.panel import Panel
 
 
 class Point(NamedTuple):
@@ -27,6 +27,8 @@ class Point(NamedTuple):
 
     curve: MeanCurve
     law: OffspringLaw
+    counting: CountingLaw = EXACT
+    initial: float = 0.0  # the mean of a Poisson first size, if it has one
 
     @property
     def process(self) -> Reproduction:
@@ -37,20 +39,41 @@ class Point(NamedTuple):
 class Parameters:
     """The parts of a model, in the order of a `Point`, and their names in a row."""
 
-    def __init__(self, curve: CurvePart, law: LawPart) -> None:
-        self.curve, self.law = curve, law
-        self.parts: tuple[Part[Any], ...] = (curve, law)
+    def __init__(
+        self,
+        curve: CurvePart,
+        law: LawPart,
+        counting: CountingPart,
+        initial: FirstSizePart,
+    ) -> None:
+        self.curve, self.law, self.counting, self.initial = (
+            curve,
+            law,
+            counting,
+            initial,
+        )
+        self.parts: tuple[Part[Any], ...] = (curve, law, counting, initial)
         self.names = tuple(name for part in self.parts for name in part.names)
         self.owners = {name: part for part in self.parts for name in part.names}
         for name in self.names:
             if self.names.count(name) > 1:
                 raise ValueError(f"{name} is the law's parameter; rename the curve's.")
 
-    def started_from(self, panel: Panel) -> Parameters:
-        """The same model and scales, with start values that suit other counts."""
-        curve, law = copy.copy(self.curve), copy.copy(self.law)
-        curve.ratios = law.ratios = LogRatios(panel.steps)
-        return Parameters(curve, law)
+    def given(self, ratios: LogRatios) -> Parameters:
+        """The same model, with starts and scales that suit other ratios."""
+        parts: list[Any] = [part.given(ratios) for part in self.parts]
+        return Parameters(*parts)
+
+    def replacing(self, curve: CurvePart, law: LawPart) -> Parameters:
+        """The same model, with another curve and law."""
+        rest: tuple[Any, ...] = self.parts[2:]
+        return Parameters(curve, law, *rest)
+
+    def guess(self, curve: MeanCurve, widen: float = 1, counted: float = 0.5) -> Point:
+        """A start near a curve, where a share of the scatter may be in the counting."""
+        share = counted if self.counting.names == ("count_cv",) else 0
+        law = self.law.guess(curve, widen * (1 - share))
+        return Point(curve, law, self.counting.guess(share), self.initial.guess())
 
     @property
     def null(self) -> Floats:

@@ -14,9 +14,9 @@ from bpinfer.estimation.derivatives import measure
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.fitting import MaximumLikelihood
 from bpinfer.estimation.likelihood import Likelihood
-from bpinfer.estimation.parameters import FreeParameters, Parameters, Point
+from bpinfer.estimation.parameters import Point
 from bpinfer.estimation.search import Search, best_of
-from bpinfer.estimation.second_maxima import highest
+from bpinfer.estimation.second_maxima import from_both_ends, highest
 
 _PROFILE_TOLERANCE = 2e-5
 _REPLICATE_TOLERANCE = 1e-3
@@ -28,18 +28,23 @@ class FittedLikelihood:
     def __init__(self, estimator: MaximumLikelihood, estimate: Estimate) -> None:
         assert estimate.process is not None and estimate.llf is not None
         self.estimator, self.estimate, self.llf = estimator, estimate, estimate.llf
-        self.parameters, self.panel = estimator.parameters, estimator.panel
-        self.likelihood = estimator.likelihood(self.panel, estimate.conditional)
-        self.point = Point(*estimate.process)
+        self.panel, self.point = estimator.panel, estimator.point(estimate)
+        self.parameters = estimator.free(self.panel, estimate.fixed).parameters
+        self.likelihood = self._likelihood(self.panel)
+
+    def _likelihood(self, panel: Panel) -> Likelihood:
+        estimate = self.estimate
+        return self.estimator.likelihood(
+            panel, estimate.conditional, estimate.candidates
+        )
 
     def _search(
         self,
         likelihood: Likelihood,
-        parameters: Parameters,
         fixed: Params,
-        tolerance: float,
+        tolerance: float = _PROFILE_TOLERANCE,
     ) -> Search:
-        free = FreeParameters(parameters, {**self.estimate.fixed, **fixed})
+        free = self.estimator.free(likelihood.panel, {**self.estimate.fixed, **fixed})
         return Search(likelihood, free, tolerance=tolerance)
 
     def axis(self, name: str) -> Axis:
@@ -64,9 +69,7 @@ class FittedLikelihood:
         self, fixed: Params, near: Point, thorough: bool = False
     ) -> tuple[float, Point]:
         """The greatest log-likelihood with more parameters fixed, and where it is."""
-        search = self._search(
-            self.likelihood, self.parameters, fixed, _PROFILE_TOLERANCE
-        )
+        search = self._search(self.likelihood, fixed)
         peak = search.from_near(near)
         if thorough:
             peak = highest(search, best_of([peak, search.from_nothing()]))
@@ -85,13 +88,11 @@ class FittedLikelihood:
 
     def ratio(self, panel: Panel, fixed: Params, truth: Point) -> float:
         """The likelihood ratio statistic of other counts, or NaN if a fit fails."""
-        likelihood = self.estimator.likelihood(panel, self.estimate.conditional)
-        parameters = self.parameters.started_from(panel)
+        likelihood = self._likelihood(panel)
         null, full = (
-            self._search(likelihood, parameters, each, _REPLICATE_TOLERANCE)
-            for each in (fixed, {})
+            self._search(likelihood, x, _REPLICATE_TOLERANCE) for x in (fixed, {})
         )
-        held = null.from_near(truth)
+        held = from_both_ends(null, null.from_near(truth))
         if held.value == -math.inf:
             return math.nan
         free = highest(full, full.from_near(null.free.point(held.x)))
@@ -103,7 +104,7 @@ class FittedLikelihood:
         For a quadratic log-likelihood these are draws from the estimate's normal law.
         For any other they follow its skew, and come to rest on its edges.
         """
-        search = self._search(self.likelihood, self.parameters, {}, _PROFILE_TOLERANCE)
+        search = self._search(self.likelihood, {})
         x = search.free.locate(self.point)
         peak = measure(search, x)
         bends, axes = np.linalg.eigh(-np.nan_to_num(peak.hessian, posinf=0, neginf=0))

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bpinfer._checks import Floats, Seed
+from bpinfer._parallel import mapped
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.estimator import Estimator
+from bpinfer.estimation.true_sizes import placing_of
+from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.transitions import Placing, place, prospects
 
 _FURTHEST = 12.0  # a count further out is only known to be very unlikely
@@ -35,6 +38,8 @@ class Residuals:
     @cached_property
     def placings(self) -> Placing:
         """Each count's place in its law, as a Placing of arrays."""
+        if not self.panel.is_exact:
+            return self._given_earlier_counts()
         process, steps = self.estimate.process, self.steps
         assert process is not None
         tilt, settled = None, 0
@@ -52,9 +57,20 @@ class Residuals:
         )
         return Placing(*np.array(list(found)).T)
 
+    def _given_earlier_counts(self) -> Placing:
+        records = map(Record.of, self.panel.populations)
+        counts = [(x, i) for x in records for i in range(x.ends[0], len(x.counts))]
+        point, chosen = (
+            self.estimator.point(self.estimate),
+            counts[-len(self.steps.size) :],
+        )
+        found = mapped(lambda x: placing_of(x[0], point, x[1]), chosen, 1, "Residuals")
+        return Placing(*np.array(found).T)
+
     @property
     def _is_one_plain_step(self) -> bool:
-        return not self.estimate.conditional and bool((self.steps.span == 1).all())
+        is_plain = self.panel.is_exact and not self.estimate.conditional
+        return is_plain and bool((self.steps.span == 1).all())
 
     @cached_property
     def fitted(self) -> Floats:

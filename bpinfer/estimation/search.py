@@ -48,7 +48,7 @@ class Search:
         tolerance: float = TOLERANCE,
     ) -> None:
         self.likelihood, self.free, self.parameters = likelihood, free, free.parameters
-        self.level, self.tolerance = level, tolerance
+        self.level, self.tolerance = level, max(tolerance, likelihood.precision)
         self.lower, self.upper = free.lower, free.upper
         self.has_score = likelihood.has_score(free)
         self.calls = 0
@@ -90,7 +90,7 @@ class Search:
     def _across_edge(self, peak: Maximum) -> Maximum:
         """Try the other side of the valley that can part no spread from some."""
         spread = self.free.positions(self.parameters.law)
-        if not spread or peak.value == -math.inf:
+        if not spread or peak.value == -math.inf or self.shares_noise:
             return peak
         at, start, bar = peak.x[spread[0]], peak.x.copy(), peak.value - 3
         start[spread] = 0
@@ -100,19 +100,25 @@ class Search:
             return peak
         return self.higher(peak, start)
 
-    def around(self, curve: MeanCurve, widen: float = 1) -> Floats:
-        """Coordinates near a curve, with a spread that suits the data."""
-        law = self.parameters.law
-        x = self.free.locate(Point(curve, law.with_spread(1)))
-        if not self.free.positions(law):
-            return x
-        curve = self.free.point(x).curve
-        return self.free.locate(Point(curve, law.guess(curve, widen)))
+    def around(
+        self, curve: MeanCurve, widen: float = 1, counted: float = 0.5
+    ) -> Floats:
+        """Coordinates near a curve, with noise that suits the data."""
+        free, guess = self.free, self.parameters.guess
+        if free.fixed:  # what is held bends the curve, and so changes the scatter
+            curve = free.point(free.locate(guess(curve))).curve
+        return free.locate(guess(curve, widen, counted))
+
+    @property
+    def shares_noise(self) -> bool:
+        """Whether the counting and the process compete to explain the scatter."""
+        counting = self.parameters.counting
+        return counting.names == ("count_cv",) and bool(self.free.positions(counting))
 
     def _fallbacks(self) -> Iterator[Floats]:
         """Ever more forgiving starts, for data that the first finds impossible."""
         curves = self.parameters.curve
-        yield self.around(curves.guess())
+        yield self.around(curves.guess(), counted=0.3)
         for mean in curves.forgiving_means():
             yield self.around(curves.shaped(mean, 0) or curves.guess(), widen=10)
 

@@ -43,6 +43,14 @@ def _cycles(search: Search, peak: Maximum) -> Iterator[Floats]:
             yield search.around(curve, widen)
 
 
+def _ends(search: Search) -> Iterator[list[Floats]]:
+    """Starts with nearly all the scatter in the process, and then in the counting."""
+    curves = search.parameters.curve
+    yield [search.around(curves.guess(), counted=0.03)]
+    steady = [curves.shaped(curves.ratios.drift, fall) for fall in (0, 0.15)]
+    yield [search.around(curve or curves.guess(), counted=0.97) for curve in steady]
+
+
 class _Hopeless:
     """Stops a climb that has come to the known peak's slopes, or is too far behind."""
 
@@ -63,9 +71,11 @@ def _holds(search: Search, peak: Maximum) -> bool:
     return abs(finer(peak.x, None)[0] - peak.value) < 0.05
 
 
-def _followed(search: Search, peak: Maximum, starts: list[Floats]) -> Maximum:
+def _followed(
+    search: Search, peak: Maximum, starts: list[Floats], reach: float = _WITHIN_REACH
+) -> Maximum:
     """The peak, or a higher one to which the best of some starts leads."""
-    coarse, bar = Search(search.likelihood, search.free, -1), peak.value - _WITHIN_REACH
+    coarse, bar = Search(search.likelihood, search.free, -1), peak.value - reach
     probes = [Peak.at(coarse, x, bar) for x in starts]
     best = max(probes, key=lambda probe: probe.value, default=None)
     if best is not None and best.value >= bar:
@@ -79,8 +89,16 @@ def _followed(search: Search, peak: Maximum, starts: list[Floats]) -> Maximum:
     return peak
 
 
+def from_both_ends(search: Search, peak: Maximum) -> Maximum:
+    """The peak, or a higher one that shares the noise out differently."""
+    for starts in _ends(search) if search.shares_noise else ():
+        peak = _followed(search, peak, starts, math.inf)
+    return peak
+
+
 def highest(search: Search, peak: Maximum) -> Maximum:
     """The peak, or a higher one if there is one."""
+    peak = from_both_ends(search, peak)
     for starts in (_declines, _cycles):
         peak = _followed(search, peak, list(starts(search, peak)))
     point = search.free.point(peak.x)

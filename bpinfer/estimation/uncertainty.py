@@ -12,17 +12,18 @@ from bpinfer.components.laws import limits_of
 from bpinfer.estimation.fit import Fit
 from bpinfer.estimation.parameters import Point
 
-DRAWS = 256
+# A draw of a hidden chain costs some thirty times as much.
+_DRAWS, _HIDDEN_DRAWS = 256, 64
 
 
-def _normals(dimensions: int) -> Floats:
+def _normals(dimensions: int, count: int = _DRAWS) -> Floats:
     """Evenly spread standard normal vectors, in opposite pairs; always the same."""
     from scipy.special import ndtri
     from scipy.stats import qmc
 
     # Shifted to the middle of its cell, each coordinate is an exact quantile grid.
-    points = qmc.Sobol(dimensions, scramble=False).random(DRAWS // 2)
-    half = ndtri(points + np.r_[0.5, np.full(dimensions - 1, 1.0)] / DRAWS)
+    points = qmc.Sobol(dimensions, scramble=False).random(count // 2)
+    half = ndtri(points + np.r_[0.5, np.full(dimensions - 1, 1.0)] / count)
     return np.vstack([half, -half])
 
 
@@ -30,9 +31,11 @@ def plausible_points(fit: Fit) -> list[Point]:
     """Equally weighted draws of the parameters."""
     process, estimate = fit.process, fit.estimate
     if fit.is_likelihood:
-        fitted = fit.likelihood
+        fitted, count = fit.likelihood, _DRAWS if fit.panel.is_exact else _HIDDEN_DRAWS
         return (
-            fitted.plausible(_normals(fit.df_model)) if fit.df_model else [fitted.point]
+            fitted.plausible(_normals(fit.df_model, count))
+            if fit.df_model
+            else [fitted.point]
         )
     if not estimate.errors[0] > 0:
         raise ValueError(

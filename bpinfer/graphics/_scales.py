@@ -97,3 +97,18 @@ def size_axis(ax: Axes, sizes: Floats) -> None:
     else:
         count_axis(ax, "x", sizes.max())
     ax.set_xlabel("Population size, z")
+
+
+def count_range(ax: Axes, counts: Floats, limits: Floats, label: str) -> None:
+    """Make y hold some counts and limits, on a log scale if they need one."""
+    shown = np.append(counts, limits)
+    if limits.max() > 10 * counts.max() or is_skewed(counts):
+        log_axis(ax, "y", shown)
+        ax.set_ylabel(f"{label} (log scale)")
+        if shown.min() == 0:
+            ax.set_ylim(bottom=-0.1 * min(shown[shown > 0].min(), 1))
+        return
+    count_axis(ax, "y", shown.max())
+    # A little room below zero keeps an extinction in view.
+    ax.set_ylim(-0.02 * shown.max(), 1.05 * shown.max())
+    ax.set_ylabel(label)

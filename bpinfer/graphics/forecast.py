@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bpinfer._checks import Floats
 from bpinfer.graphics import _canvas, _scales
 from bpinfer.graphics._canvas import BLUE, INK
 
@@ -48,7 +47,9 @@ def plot_forecast(
             linewidth=0, label=f"{_canvas.percent(alpha)} limits",
         )  # fmt: skip
     _scales.time_axis(ax, widest.index)
-    _count_axis(ax, np.r_[history, start], widest[["lower", "upper"]].to_numpy(float))
+    _scales.count_range(
+        ax, np.r_[history, start], widest[["lower", "upper"]].to_numpy(float), "Count"
+    )
     ax.set_title(_canvas.title(history.name), **_canvas.VERBATIM)
     _scales.headroom(ax)
     _canvas.add_legend(ax, loc="upper left", ncols=3)
@@ -63,17 +64,3 @@ def _draw_history(ax: Axes, history: pd.Series, stride: float, label: str) -> No
         color=INK, linewidth=1, markersize=3.5 if len(times) <= 100 else 2,
         label=label, zorder=3,
     )  # fmt: skip
-
-
-def _count_axis(ax: Axes, counts: Floats, limits: Floats) -> None:
-    shown = np.append(counts, limits)
-    if limits.max() > 10 * counts.max() or _scales.is_skewed(counts):
-        _scales.log_axis(ax, "y", shown)
-        ax.set_ylabel("Count (log scale)")
-        if shown.min() == 0:
-            ax.set_ylim(bottom=-0.1 * min(shown[shown > 0].min(), 1))
-        return
-    _scales.count_axis(ax, "y", shown.max())
-    # A little room below zero keeps an extinction in view.
-    ax.set_ylim(-0.02 * shown.max(), 1.05 * shown.max())
-    ax.set_ylabel("Count")

@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import math
+from functools import cached_property, partial
 from typing import Any
 
 from bpinfer import _checks
-from bpinfer._messages import InPython, Message, argument
+from bpinfer._messages import InPython, Message, Remedy, argument
 from bpinfer.components.curves.base import Constant, CurvePart
-from bpinfer.components.law_part import LawPart, chosen_law
-from bpinfer.components.laws import limits_of, open_parameter
-from bpinfer.components.ratios import LogRatios
-from bpinfer.data.census import Census
-from bpinfer.estimation.constant_mean import ConstantMean, with_harris
+from bpinfer.components.law_part import chosen_law
+from bpinfer.components.laws import open_parameter
+from bpinfer.estimation.constant_mean import ConstantMean
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.estimator import Estimator
 from bpinfer.estimation.fitting import MaximumLikelihood
-from bpinfer.estimation.parameters import Parameters
-from bpinfer.models.base import Model
+from bpinfer.models.likelihood_model import LikelihoodModel
 from bpinfer.results.results import CConsistentResults, MLEResults
-from bpinfer.results.storage import law_record
 
 _METHODS = ("mle", "size-biased", "moments", "autoregression", "conditional")
 
 
-class GaltonWatson(Model):
+class GaltonWatson(LikelihoodModel):
     """A branching process with the same mean offspring m at every size.
 
     Parameters
@@ -38,6 +35,8 @@ class GaltonWatson(Model):
         As in `ParametricPSDBP`.
     zeros, rounding
         As in `Census`.
+    counting, se, effort, missing_se, initial
+        As in `ParametricPSDBP`. They need a law, and rule out the closed forms.
 
     Examples
     --------
@@ -55,28 +54,37 @@ class GaltonWatson(Model):
         *,
         zeros: str = "extinct",
         rounding: bool = False,
+        counting: str | None = None,
+        se: Any = None,
+        effort: Any = None,
+        missing_se: str | float | None = None,
+        initial: str | None = None,
     ) -> None:
         if environment and offspring is None:
             offspring = "poisson"
         self._law = None if offspring is None else chosen_law(offspring, environment)
-        super().__init__(Census(counts, zeros, rounding))
-        self._closed_forms = ConstantMean(self._panel, self._law)
+        super().__init__(
+            counts, zeros, rounding, counting, se, effort, missing_se, initial
+        )
         self.offspring, self.environment = offspring, environment
-        spread = open_parameter(self._law) if self._law else None
-        self.exog_names = ["m", spread] if spread else ["m"]
+        if self._panel.is_exact and missing_se is None:
+            self._closed_forms: ConstantMean | None = ConstantMean(
+                self._panel, self._law
+            )
+            spread = open_parameter(self._law) if self._law else None
+            self.exog_names = ["m", spread] if spread else ["m"]
+        else:
+            self._closed_forms = None
+            self.exog_names = list(self._likelihood.parameters.names)
 
     @cached_property
-    def _likelihood(self) -> MaximumLikelihood:
+    def _likelihood(self) -> MaximumLikelihood:  # type: ignore[override]
         if self._law is None:
             raise ValueError(
                 "A likelihood needs an offspring law: give one, as in "
                 'GaltonWatson(counts, offspring="birth-death").'
             )
-        ratios = LogRatios(self._panel.steps)
-        curve = CurvePart(Constant, ratios, limits_of(self._law).largest_mean)
-        return MaximumLikelihood(
-            self._panel, Parameters(curve, LawPart(self._law, ratios))
-        )
+        return self._joined(partial(CurvePart, Constant), self._law)
 
     def fit(
         self,
@@ -87,6 +95,7 @@ class GaltonWatson(Model):
         b: float | None = None,
         fixed: Any = None,
         start_params: Any = None,
+        candidates: float = math.inf,
     ) -> MLEResults | CConsistentResults:
         """Estimate m.
 
@@ -103,7 +112,7 @@ class GaltonWatson(Model):
             need a law and m < 1, and assume that the series has settled down.
         a, b : float, optional
             For "size-biased": the constants in variance / m = a m + b.
-        fixed, start_params
+        fixed, start_params, candidates
             For a likelihood fit, as in `ParametricPSDBP.fit`.
 
         Returns
@@ -125,45 +134,35 @@ class GaltonWatson(Model):
                 f'cov_type="asymptotic" is for a closed form, not "{method}".'
             )
         has_options = fixed is not None or start_params is not None
+        closed = self._closed_forms
         if method == "conditional" or (method == "mle" and (self._law or has_options)):
-            estimate = self._likelihood.fit(method, fixed, start_params)
-            return self._result(
-                with_harris(
-                    estimate,
-                    self._likelihood.parameters.law.law,
-                    self._closed_forms.table,
-                )
+            estimate = self._likelihood.fit(method, fixed, start_params, candidates)
+            return self._result(closed.polished(estimate) if closed else estimate)
+        if has_options or candidates != math.inf:
+            subject = Message(
+                argument("fixed"), InPython(" and start_params go", " goes")
             )
-        if has_options:
+            if not has_options:
+                subject = Message(argument("candidates"), " goes")
+            raise ValueError(subject + f' with a likelihood, not "{method}".')
+        if closed is None:
             raise ValueError(
                 Message(
-                    argument("fixed"),
-                    InPython(" and start_params go", " goes"),
-                    f' with a likelihood, not "{method}".',
+                    f'"{method}" is a closed form, which needs exact counts of a '
+                    "closed "
+                    "population. Use ",
+                    Remedy("method", "mle"),
+                    ' or "conditional".',
                 )
             )
-        return self._result(self._closed_forms.fit(method, a, b, cov_type))
-
-    def loglike(self, params: Any, conditional: bool = False) -> float:
-        """Return the log-likelihood, as in `ParametricPSDBP.loglike`.
-
-        Examples
-        --------
-        >>> import bpinfer as bp
-        >>> round(bp.GaltonWatson([2, 1], "poisson").loglike([1.0]), 4)
-        -1.3069
-        """
-        return self._likelihood.loglike(params, conditional)
+        return self._result(closed.fit(method, a, b, cov_type))
 
     def _estimator(self, estimate: Estimate) -> Estimator:
-        return self._closed_forms if estimate.llf is None else self._likelihood
+        closed = self._closed_forms
+        return closed if closed and estimate.llf is None else self._likelihood
 
     def _describe(self) -> dict[str, str]:
-        return self._closed_forms.description
+        return (self._closed_forms or self._likelihood).description
 
     def _specification(self) -> dict[str, Any]:
-        return {
-            "class": "GaltonWatson",
-            "offspring": law_record(self.offspring),
-            "environment": self.environment,
-        }
+        return {"class": "GaltonWatson", **super()._specification()}

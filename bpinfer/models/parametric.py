@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from bpinfer import _checks
 from bpinfer.components.curves import CURVES
 from bpinfer.components.curves.base import CurvePart, MeanCurve
 from bpinfer.components.curves.own import OwnPart
-from bpinfer.components.law_part import LawPart, chosen_law
-from bpinfer.components.laws import limits_of
+from bpinfer.components.law_part import chosen_law
 from bpinfer.components.ratios import LogRatios
-from bpinfer.data.census import Census
-from bpinfer.estimation.fitting import MaximumLikelihood
-from bpinfer.estimation.parameters import Parameters
-from bpinfer.models.base import Model
+from bpinfer.models.likelihood_model import LikelihoodModel
 from bpinfer.results.results import CConsistentResults, MLEResults
-from bpinfer.results.storage import law_record
 
 
 class _Default(str):
@@ -27,7 +24,7 @@ class _Default(str):
 _BIRTH_DEATH = _Default("birth-death")
 
 
-class ParametricPSDBP(Model):
+class ParametricPSDBP(LikelihoodModel):
     """A branching process whose mean is a curve in the population size.
 
     Parameters
@@ -49,6 +46,19 @@ class ParametricPSDBP(Model):
         For a function: (lower, upper) by parameter name, with None for no limit.
     zeros, rounding
         As in `Census`.
+    counting : {None, "poisson", "negative-binomial", "lognormal", "binomial"}
+        How a count scatters about the true size, which is then hidden. The negative
+        binomial and the lognormal add ``count_cv``, and the binomial ``detection``.
+        Every zero is then a count, and a time may repeat, for several visits.
+    se : number, or shaped like the counts, optional
+        Each count's standard error, 0 for an exact one. It implies "lognormal".
+    effort : number, or shaped like the counts, optional
+        A factor on each expected count. It does not go with "binomial".
+    missing_se : "estimate" or float, optional
+        For counts with no ``se``: estimate one ``count_cv`` for them, or assume this.
+    initial : {None, "poisson"}
+        By default the likelihood is conditional on each population's first count.
+        With "poisson" the first size is Poisson with the mean ``initial``.
 
     Examples
     --------
@@ -69,22 +79,31 @@ class ParametricPSDBP(Model):
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         zeros: str = "extinct",
         rounding: bool = False,
+        counting: str | None = None,
+        se: Any = None,
+        effort: Any = None,
+        missing_se: str | float | None = None,
+        initial: str | None = None,
     ) -> None:
         if isinstance(offspring, _Default):
             offspring = "poisson" if environment else str(offspring)
         law = chosen_law(offspring, environment)
-        super().__init__(Census(counts, zeros, rounding))
-        self.mean, self.offspring, self.environment = mean, offspring, environment
-        self._bounds, ratios = bounds and dict(bounds), LogRatios(self._panel.steps)
-        curve = _curve(mean, bounds, ratios, limits_of(law).largest_mean)
-        self._likelihood = MaximumLikelihood(
-            self._panel, Parameters(curve, LawPart(law, ratios))
+        super().__init__(
+            counts, zeros, rounding, counting, se, effort, missing_se, initial
         )
+        self.mean, self.offspring, self.environment = mean, offspring, environment
+        self._bounds = bounds and dict(bounds)
+        self._likelihood = self._joined(partial(_curve, mean, bounds), law)
         self._only_estimator = self._likelihood
         self.exog_names = list(self._likelihood.parameters.names)
 
     def fit(
-        self, method: str = "mle", *, fixed: Any = None, start_params: Any = None
+        self,
+        method: str = "mle",
+        *,
+        fixed: Any = None,
+        start_params: Any = None,
+        candidates: float = math.inf,
     ) -> MLEResults | CConsistentResults:
         """Maximise the likelihood.
 
@@ -96,6 +115,9 @@ class ParametricPSDBP(Model):
             Values at which to hold some parameters.
         start_params : dict or sequence, optional
             One more place to search from. The best maximum found is returned.
+        candidates : float, default inf
+            For "conditional": of how many like populations this is one survivor. The
+            correction is then at most its log, so it cannot run away.
 
         Returns
         -------
@@ -109,35 +131,16 @@ class ParametricPSDBP(Model):
         200.0
         """
         _checks.choice("method", method, ("mle", "conditional"))
-        return self._result(self._likelihood.fit(method, fixed, start_params))
-
-    def loglike(self, params: Any, conditional: bool = False) -> float:
-        """Return the log-likelihood, with all its constants.
-
-        Parameters
-        ----------
-        params : sequence or mapping
-            In the order of ``exog_names``, or by name. A mapping may give
-            ``crowding`` in place of K, as it must where r < 1.
-        conditional : bool, default False
-            Condition on survival to the last census.
-
-        Examples
-        --------
-        >>> import bpinfer as bp
-        >>> model = bp.ParametricPSDBP([2, 1], offspring="poisson")
-        >>> round(model.loglike({"r": 1.5, "K": 2}), 4)
-        -1.3069
-        """
-        return self._likelihood.loglike(params, conditional)
+        return self._result(
+            self._likelihood.fit(method, fixed, start_params, candidates)
+        )
 
     def _specification(self) -> dict[str, Any]:
         title = self._likelihood.parameters.curve.title
         return {
             "class": "ParametricPSDBP",
             "mean": {"function": title} if callable(self.mean) else self.mean,
-            "offspring": law_record(self.offspring),
-            "environment": self.environment,
+            **super()._specification(),
             "bounds": self._bounds,
         }
 

@@ -48,7 +48,7 @@ class PSDBP(Model):
         rounding: bool = False,
     ) -> None:
         law = None if offspring is None else as_law(offspring)
-        super().__init__(Census(counts, zeros, rounding))
+        super().__init__(Census(counts, zeros, rounding, exact=True))
         self._only_estimator: FreeMean = FreeMean(self._panel, law)
         self.offspring = offspring
         self.exog_names = []

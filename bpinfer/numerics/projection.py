@@ -1,31 +1,31 @@
-"""Running a process forward from a known size: its law, and its risk of falling."""
+"""Running a process forward from a size: its law, and its risk of falling."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer._ext.sampling import project
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.numerics.grid import Grid, cover, span, survival_top, too_wide
 from bpinfer.numerics.operator import Operator
-from bpinfer.numerics.walk import walk
+from bpinfer.numerics.size_law import SizeLaw
+from bpinfer.numerics.walk import random_key
 
 _DEPTH = 45.0
 _MOST_NODES = 1500
-_LARGE = 1e8  # above this mean, a simulated step is gamma to well within its noise
 _SURE = 1e-16
 
 
 def _masses(
-    operator: Operator, size: float, steps: int, floor: float = 0
+    operator: Operator, start: SizeLaw, steps: int, floor: float = 0
 ) -> Iterator[tuple[Floats, float]]:
     """After each step: the mass above ``floor``, and all that has fallen to it."""
     fallen_nodes = int(np.searchsorted(operator.grid.nodes, floor, side="right"))
-    rows, mass, fallen = operator.rows(np.array([size])), np.ones(1), 0.0
+    rows, mass, fallen = operator.rows(start.nodes), start.masses, start.extinct
     extinction = rows.extinction
     for step in range(steps):
         if step == 1:
@@ -34,23 +34,26 @@ def _masses(
         mass = rows.spread(mass)
         fallen += float(mass[:fallen_nodes].sum())
         mass[:fallen_nodes] = 0
-        yield mass, min(fallen, 1.0)
+        yield mass, min(max(fallen, 0.0), 1.0)
 
 
 def risk(
-    process: Reproduction, size: float, steps: int, floor: float, level: int
+    process: Reproduction, start: SizeLaw, steps: int, floor: float, level: int
 ) -> Floats:
-    """The chance of having fallen to ``floor`` or below, after each step."""
-    if size <= floor:
+    """The chance of having fallen to ``floor`` or below, after each step.
+
+    The start must hold no size so low: see `SizeLaw.above`.
+    """
+    if not len(start.nodes):
         return np.ones(steps)
     dynamics = process.dynamics()
-    top = survival_top(dynamics, size, size, steps, level, floor)
+    top = survival_top(dynamics, *start.range, steps, level, floor)
     if top is None:
-        return np.zeros(steps)
-    low = min(span(dynamics, size, size, steps, level + 1)[0], 0.9 * floor)
+        return np.full(steps, start.extinct)
+    low = min(span(dynamics, *start.range, steps, level + 1)[0], 0.9 * floor)
     grid = cover(dynamics, low, top, level, exact_up_to=100, split=floor)
     operator = Operator(process, grid, _DEPTH)
-    return np.array([fallen for _, fallen in _masses(operator, size, steps, floor)])
+    return np.array([fallen for _, fallen in _masses(operator, start, steps, floor)])
 
 
 @dataclass(frozen=True)
@@ -87,16 +90,16 @@ def _cumulative(grid: Grid, masses: Floats, stride: float) -> tuple[Floats, Floa
     return np.r_[nodes[0] - stride, edges], np.c_[np.zeros(len(masses)), below]
 
 
-def outlook(process: Reproduction, size: float, steps: int, level: int) -> Outlook:
+def outlook(process: Reproduction, start: SizeLaw, steps: int, level: int) -> Outlook:
     """Carry the law of the size forward on the operator."""
     from scipy.special import ndtri
 
     dynamics = process.dynamics()
-    low, high = span(dynamics, size, size, steps, max(level - 1, 0))
+    low, high = span(dynamics, *start.range, steps, max(level - 1, 0))
     if high >= 1e30:
         raise too_wide(low, high)
     grid = cover(dynamics, low, high, level, exact_up_to=100, most=_MOST_NODES * level)
-    found = list(_masses(Operator(process, grid, _DEPTH), size, steps))
+    found = list(_masses(Operator(process, grid, _DEPTH), start, steps))
     masses, extinct = (np.array(column) for column in zip(*found, strict=True))
     edges, below = _cumulative(grid, masses, dynamics.stride)
     scores = ndtri(np.clip(below + extinct[:, None], _SURE, 1 - _SURE))
@@ -106,20 +109,20 @@ def outlook(process: Reproduction, size: float, steps: int, level: int) -> Outlo
 
 
 def free_paths(
-    process: Reproduction, size: float, steps: int, count: int, rng: np.random.Generator
+    process: Reproduction, starts: Floats, steps: int, rng: np.random.Generator
 ) -> Floats:
     """Simulate sizes, a row a step, with no limit on how large they grow."""
-    dynamics, paths = process.dynamics(), np.zeros((steps + 1, count))
-    paths[0] = size
-    for now, after in pairwise(paths):
-        alive = np.flatnonzero(now)
-        growth, variance, _ = dynamics.moments(now[alive])
-        mean = now[alive] * growth
-        large = np.maximum(mean, now[alive]) > _LARGE
-        scale = np.maximum(variance[large] / np.maximum(mean[large], 1e-9), 1e-9)
-        drawn = rng.gamma(mean[large] / scale, scale)
-        after[alive[large]] = np.minimum(np.round(drawn), 1e100)
-        if not large.all():
-            starts = now[alive[~large]].astype(np.int64)
-            after[alive[~large]] = walk(process, starts, 1, None, rng)[:, 1]
-    return paths[1:]
+    return project(process.dynamics(), starts, steps, random_key(rng))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The law at each step, as a sorted row of simulated counts."""
+
+    rows: Floats
+
+    def cdf(self, counts: Floats) -> Floats:
+        """P(at most a count), for a row of counts at each step."""
+        pairs = zip(self.rows, counts, strict=True)
+        ranks = [np.searchsorted(row, at, side="right") for row, at in pairs]
+        return np.array(ranks) / self.rows.shape[1]

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bpinfer._checks import Floats
 from bpinfer._ext import powers
@@ -89,14 +90,16 @@ def _hopeless(initial: int) -> ValueError:
     )
 
 
-def survival_tilt(process: Reproduction, steps: int, initial: int) -> Tilt:
-    """Exact weights for being alive after ``steps``."""
+def survival_tilt(process: Reproduction, steps: int, starts: ArrayLike) -> Tilt:
+    """Exact weights for being alive after ``steps``, from one size or several."""
+    sizes = np.unique(starts).astype(float)
+    initial = int(sizes[0])
     if process.is_galton_watson:
         if process.mean(1) == 0:
             raise _hopeless(initial)
         return _line_tilt(line_survival(process, steps - 1))
     log_chance, operator = on_operator(
-        process, np.array([float(steps)]), np.array([float(initial)])
+        process, np.full(len(sizes), float(steps)), sizes
     )
     if operator is None:
         return _line_tilt(np.ones(1))

@@ -36,13 +36,26 @@ def _check_comparable(results: list[Estimates]) -> None:
         ):
             raise ValueError(
                 f"Fits 0 and {position} are of different data, so their likelihoods "
-                "cannot be compared."
+                "cannot be compared. A fit to exact counts drops some zeros and needs "
+                "whole numbers, where one with a counting law keeps them all."
+            )
+        if each.nobs != results[0].nobs:
+            raise ValueError(
+                f"Fits 0 and {position} did not use the same counts: with "
+                'initial="poisson" the first count is fitted, and otherwise it is '
+                "given."
             )
         if each.method != results[0].method:
             raise ValueError(
                 "Plain and conditional likelihoods cannot be compared: the second is "
                 "always higher. Choose by how the population came to be studied, and "
                 "fit every model by that method."
+            )
+        if fit_of(each).estimate.candidates != fit_of(results[0]).estimate.candidates:
+            raise ValueError(
+                f"Fits 0 and {position} have different candidates, and more of them "
+                "always give a higher likelihood. Choose by how the population came to "
+                "be studied."
             )
         if each.aicc == np.inf:
             raise ValueError(

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpinfer._checks import Floats, Seed
-from bpinfer._messages import Message, Remedy, message_of
+from bpinfer._messages import Message, message_of
 from bpinfer.estimation.fit import Fit
+from bpinfer.estimation.other_laws import better_law
 from bpinfer.estimation.residuals import Residuals
 from bpinfer.exceptions import NumericalError
+from bpinfer.results import counting_notes
 
 _REJECTED = 0.01
 _UNEXPLAINED = 0.05  # after allowing for the number of counts
@@ -87,6 +89,14 @@ def serial_correlation(residuals: Residuals, scores: Floats, lags: int) -> TestR
     return TestResult(total, float(chdtrc(df, total)), df, description)
 
 
+def _advice(fit: Fit) -> str:
+    if not fit.is_likelihood:
+        return "Fit the counts by likelihood under other laws, and compare them."
+    if (better := better_law(fit)) is None:
+        return "Neither birth-death offspring nor a gamma environment fits better."
+    return Message("With ", better[0], f" the AICc is lower by {better[1]:.1f}.")
+
+
 def _dispersion_note(fit: Fit, residuals: Residuals) -> list[str]:
     test = dispersion(fit, residuals, rng=0)
     if test.pvalue >= _REJECTED or test.df < 3:
@@ -94,19 +104,10 @@ def _dispersion_note(fit: Fit, residuals: Residuals) -> list[str]:
     ratio = float(np.sum(residuals.pearson**2)) / test.df
     more = test.statistic > 1
     chance = "p < 1e-10" if test.pvalue < 1e-10 else f"p = {test.pvalue:.1g}"
-    advice: str = Message(
-        "Use a law whose spread is estimated: ",
-        Remedy("offspring", "birth-death"),
-        ", or ",
-        Remedy("environment", "gamma"),
-        ".",
-    )
-    if {"turnover", "dispersion", "env_var"} & {*fit.estimate.names}:
-        advice = "Its spread was estimated, so the shape is at fault: try another law."
     return [
         f"Warning: the offspring law is rejected for {'over' if more else 'under'}"
         f"dispersion (Pearson variance ratio {ratio:.3g}, {chance}), so the standard "
-        f"errors and intervals are too {'narrow' if more else 'wide'}. " + advice
+        f"errors and intervals are too {'narrow' if more else 'wide'}. " + _advice(fit)
     ]
 
 
@@ -162,5 +163,6 @@ def notes(fit: Fit) -> list[str]:
         *_dispersion_note(fit, residuals),
         *_outlier_note(fit, residuals),
         *_correlation_note(residuals),
+        *counting_notes.suggested(residuals),
         *found,
     ]

@@ -13,8 +13,11 @@ from bpinfer import _checks
 from bpinfer._checks import Seed
 from bpinfer.data.census import Census
 from bpinfer.estimation.fit import Fit
+from bpinfer.estimation.prospects import Survey
+from bpinfer.estimation.true_sizes import size_laws
+from bpinfer.numerics.hidden import Record
 from bpinfer.process.process import Process, process_of
-from bpinfer.results import wald
+from bpinfer.results import cautions, wald
 
 
 class Model(Protocol):
@@ -191,13 +194,37 @@ class Estimates:
         """The fitted chance of surviving the study; for several, the mean chance."""
         return self._fit.survival_probability
 
+    def _first_size(self) -> int:
+        panel = self._fit.panel
+        firsts = panel.starts[0]
+        if not panel.is_exact:
+            laws = (
+                size_laws(Record.of(x), self._fit.point, [0]) for x in panel.populations
+            )
+            firsts = np.array([max(law.quantile(np.array(0.5)), 1) for (law,) in laws])
+        if np.ptp(firsts):
+            raise ValueError(
+                "The populations start from different sizes: give initial=."
+            )
+        return int(firsts[0])
+
     def simulate(
-        self, nsimulations: int | None = None, initial: int | None = None, *args: Any,
-        **options: Any,
-    ) -> Any:  # fmt: skip
+        self,
+        nsimulations: int | None = None,
+        initial: int | None = None,
+        repetitions: int | None = None,
+        condition: str | None = None,
+        method: str = "exact",
+        rng: Seed = None,
+        n_jobs: int = 1,
+        *,
+        tol: float | None = None,
+        true_size: bool = False,
+    ) -> Any:
         """Draw from the fitted process, by default over the study's span and start.
 
-        The arguments are those of `Process.simulate`.
+        The arguments are those of `Process.simulate`. With counting error the paths
+        start from the median first size and are counted, unless ``true_size`` is set.
 
         Examples
         --------
@@ -206,21 +233,31 @@ class Estimates:
         >>> result.simulate(repetitions=3, rng=1).shape
         (18, 3)
         """
-        firsts, spans = self._fit.panel.starts
-        if initial is None and np.ptp(firsts):
-            raise ValueError(
-                "The populations start from different sizes: give initial=."
-            )
-        return self.process.simulate(
-            spans.max() if nsimulations is None else nsimulations,
-            firsts[0] if initial is None else initial,
-            *args,
-            **options,
+        panel, generator = self._fit.panel, np.random.default_rng(rng)
+        paths = self.process.simulate(
+            panel.starts[1].max() if nsimulations is None else nsimulations,
+            self._first_size() if initial is None else initial,
+            repetitions,
+            condition,
+            method,
+            generator,
+            n_jobs,
+            tol=tol,
         )
+        if not (true_size or panel.is_exact):
+            law = self._fit.point.counting
+            errors = Survey.like(panel.populations[0]).errors(law)
+            paths[:] = law.draw(paths.to_numpy(float), *errors, generator).astype(
+                np.int64
+            )
+        return paths
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """Each count's mean given the count before; if C-consistent, given survival."""
+        """Each count's mean given those before.
+
+        For exact counts and a corrected fit, it is also given survival.
+        """
         return self._fit.residuals.labelled(self._fit.residuals.fitted)
 
     @property
@@ -269,6 +306,11 @@ class Estimates:
         _checks.choice("which", which, ("count", "growth"))
         if sizes is None and which == "count":
             return self.fittedvalues
+        if isinstance(sizes, pd.DataFrame) and sizes.shape[1] > 1:
+            raise ValueError(
+                "predict() takes population sizes, not a table: give one column of it. "
+                "For the years to come, use forecast()."
+            )
         flat = (
             self._fit.residuals.steps.size
             if sizes is None
@@ -279,6 +321,7 @@ class Estimates:
         )
         if sizes is None:
             return self._fit.residuals.labelled(values)
+        cautions.warn_if_years_as_sizes(self._fit.panel, flat)
         if not np.ndim(sizes):
             return float(values[0])
         index = pd.Index(flat.astype(np.int64), name="size")

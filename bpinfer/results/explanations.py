@@ -8,7 +8,7 @@ import pandas as pd
 
 from bpinfer._messages import Message, Remedy
 from bpinfer.estimation.fit import GALTON_WATSON, PARAMETRIC, Fit
-from bpinfer.results import diagnostics
+from bpinfer.results import cautions, counting_notes, diagnostics
 
 _Q_CONSISTENT = (
     "This estimator is Q-consistent: on a population that was studied because it is "
@@ -25,6 +25,11 @@ _C_CONSISTENT = Message(
     Remedy("method", "mle"),
     " serves better.",
 )
+_BOUNDED = (
+    "This estimator allows for the population being one survivor of {} like it, so the "
+    "correction is at most the log of that number. It is C-consistent only while that "
+    "number times the chance of survival is large."
+)
 _SAFE = 0.95
 _CONDITIONAL = Remedy("method", "conditional")
 CORRECTED_FIT = Remedy("method", "conditional", 'fit(method="conditional")')
@@ -33,7 +38,12 @@ CORRECTED_FIT = Remedy("method", "conditional", 'fit(method="conditional")')
 def consistency(fit: Fit) -> str:
     """What the estimator converges to, and when the other kind would serve better."""
     if fit.estimate.conditional:
-        return _C_CONSISTENT
+        candidates = fit.estimate.candidates
+        return (
+            _C_CONSISTENT
+            if candidates == math.inf
+            else _BOUNDED.format(f"{candidates:g}")
+        )
     better = Message(PARAMETRIC, " with ", _CONDITIONAL)
     if fit.is_likelihood:
         better = Message(_CONDITIONAL)
@@ -101,6 +111,8 @@ def of_fit(fit: Fit) -> list[str]:
     return [
         *survival(fit),
         *fit.estimate.notes,
+        *cautions.luck(fit),
+        *counting_notes.confounding(fit),
         *fit.panel.notes,
         *criteria(fit),
         *diagnostics.notes(fit),

@@ -11,11 +11,17 @@ import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
-from bpinfer.components.reproduction import Reproduction
+from bpinfer._warnings import warn
+from bpinfer.data.population import Population
 from bpinfer.estimation import uncertainty
 from bpinfer.estimation.parameters import Point
+from bpinfer.estimation.prospects import Draw, Projector, Survey
+from bpinfer.estimation.true_sizes import size_laws, size_table
+from bpinfer.numerics.hidden import Record
+from bpinfer.numerics.size_law import SizeLaw
+from bpinfer.results import cautions
 from bpinfer.results.estimates import Estimates
-from bpinfer.results.forecast import Forecast, Origin, risk_table
+from bpinfer.results.forecast import Forecast, Origin, checked_mean, risk_table
 
 _LONGEST_FORECAST = 100_000
 
@@ -27,22 +33,83 @@ class Prediction(Estimates):
     def _plausible(self) -> list[Point]:
         return uncertainty.plausible_points(self._fit)
 
-    def _processes(self, uncertain: bool) -> list[Reproduction]:
-        return (
-            [x.process for x in self._plausible] if uncertain else [self._fit.process]
+    @cached_property
+    def _known_draws(self) -> dict[tuple[int, bool], list[Draw]]:
+        return {}
+
+    def _draws(
+        self, population: Population, uncertain: bool, initial: int | None
+    ) -> list[Draw]:
+        """The parameters to run forward, each with its law of the present size."""
+        points = self._plausible if uncertain else [self._fit.point]
+        if initial is None and self._fit.panel.is_exact:
+            initial = int(population.counts[-1])
+        if initial is not None:
+            size = _checks.whole("initial", initial, 0, _checks.LARGEST_COUNT)
+            return [Draw(point, SizeLaw.known(float(size))) for point in points]
+        if (key := (id(population), uncertain)) not in self._known_draws:
+            record, alive = Record.of(population), self._estimate.conditional
+            self._known_draws[key] = [
+                Draw(x, *size_laws(record, x, [-1], alive, level=0 if uncertain else 2))
+                for x in points
+            ]
+        return self._known_draws[key]
+
+    def _projector(
+        self,
+        name: str,
+        steps: Any,
+        uncertain: bool,
+        population: Hashable,
+        initial: int | None,
+    ) -> tuple[Projector, Population, pd.Index]:
+        """What runs a population forward, with the labels of the steps to come."""
+        panel, count = self._fit.panel, _checks.whole(name, steps, 1, _LONGEST_FORECAST)
+        chosen = panel.population(population)
+        draws = self._draws(chosen, uncertain, initial)
+        cautions.warn_if_year_as_steps(panel, name, count)
+        for note in cautions.luck(self._fit):
+            warn(note)
+        index = panel.timeline.labels(chosen.time(-1) + np.arange(1, count + 1))
+        return Projector(draws, count), chosen, index
+
+    def _size_laws(self, population: Population) -> list[SizeLaw]:
+        record = Record.of(population)
+        return size_laws(
+            record, self._fit.point, range(record.length), self._estimate.conditional
         )
 
-    def _origin(
-        self, name: str, steps: Any, population: Hashable, initial: Any
-    ) -> Origin:
-        panel = self._fit.panel
-        chosen = panel.population(population)
-        coming = np.arange(1, _checks.whole(name, steps, 1, _LONGEST_FORECAST) + 1)
-        size = int(chosen.counts[-1]) if initial is None else initial
-        return Origin(
-            panel.series(chosen),
-            float(_checks.whole("initial", size, 0, _checks.LARGEST_COUNT)),
-            panel.timeline.labels(chosen.time(-1) + coming),
+    def true_size(
+        self, alpha: float = 0.05, *, population: Hashable = None
+    ) -> pd.DataFrame:
+        """Return the true size at every time, gaps included, given all the counts.
+
+        The parameters are held at their estimates.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+        population : label, optional
+            One of several. By default all are given, indexed by name and time.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``median``, and ``lower`` and ``upper``, which hold 1 - alpha.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> counts = [20, 31, None, 24, 35]
+        >>> result = bp.GaltonWatson(counts, "poisson", counting="poisson").fit()
+        >>> result.true_size().shape
+        (5, 4)
+        """
+        return size_table(
+            self._fit.panel,
+            population,
+            _checks.tail_area(alpha),
+            lambda x: [(1, self._size_laws(x))],
         )
 
     def get_forecast(
@@ -52,6 +119,7 @@ class Prediction(Estimates):
         parameter_uncertainty: bool = True,
         population: Hashable = None,
         initial: int | None = None,
+        true_size: bool = False,
     ) -> Forecast:
         """Run the fitted process forward from the last count, unconditioned.
 
@@ -63,7 +131,9 @@ class Prediction(Estimates):
         population : label, optional
             Which to follow, where several were fitted.
         initial : int, optional
-            A size to start from in place of the last count.
+            A size to start from in place of the last count, or of the size behind it.
+        true_size : bool, default False
+            With counting error: forecast the sizes, and not their counts.
 
         Examples
         --------
@@ -72,11 +142,23 @@ class Prediction(Estimates):
         >>> list(result.get_forecast(3).summary_frame())
         ['mean', 'median', 'lower', 'upper', 'extinction']
         """
-        origin = self._origin("steps", steps, population, initial)
-        return Forecast(self._processes(parameter_uncertainty), origin)
+        projector, chosen, index = self._projector(
+            "steps", steps, parameter_uncertainty, population, initial
+        )
+        panel, draws = self._fit.panel, projector.draws
+        survey = None if true_size or panel.is_exact else Survey.like(chosen)
+        prospect = projector.prospect(survey)
+        prospect.notes = _notes(draws, survey, chosen) + prospect.notes
+        if not any(len(each.start.nodes) for each in draws):
+            prospect.notes = ["The population has died out."]
+        level = float(np.median([each.start.mean for each in draws]))
+        level *= survey.effort * self._fit.point.counting.detection if survey else 1
+        return Forecast(prospect, Origin(panel.series(chosen), level, index))
 
     def forecast(self, steps: int = 1, **options: Any) -> pd.Series:
         """Return the mean of `get_forecast`, which takes the same arguments.
+
+        It warns where the mean is far above the median, and so is no typical outcome.
 
         Examples
         --------
@@ -85,7 +167,7 @@ class Prediction(Estimates):
         >>> result.forecast(2, parameter_uncertainty=False).round().to_dict()
         {3: 80.0, 4: 160.0}
         """
-        return self.get_forecast(steps, **options).predicted_mean
+        return checked_mean(self.get_forecast(steps, **options))
 
     def extinction_risk(
         self,
@@ -104,7 +186,8 @@ class Prediction(Estimates):
         horizon : int
             The number of steps ahead.
         threshold : float, default 0
-            A population at or below this size has fallen, even if it recovers.
+            A population whose true size is at or below this has fallen, even if it
+            recovers.
         alpha : float, default 0.05
         parameter_uncertainty, population, initial
             As in `get_forecast`.
@@ -122,7 +205,30 @@ class Prediction(Estimates):
         >>> bool(result.extinction_risk(20, threshold=50).loc[2013, "risk"] < 0.05)
         True
         """
-        origin = self._origin("horizon", horizon, population, initial)
         floor = math.floor(_checks.real("threshold", threshold))
         alpha = _checks.tail_area(alpha)
-        return risk_table(self._processes(parameter_uncertainty), origin, floor, alpha)
+        projector, _, index = self._projector(
+            "horizon", horizon, parameter_uncertainty, population, initial
+        )
+        risks = projector.risks(floor)
+        table = risk_table(risks, np.full(len(risks), 1 / len(risks)), index, alpha)
+        table.attrs["notes"] = projector.notes("risks")
+        return table
+
+
+def _notes(
+    draws: list[Draw], survey: Survey | None, population: Population
+) -> list[str]:
+    notes = [
+        "The parameters are held at their estimates."
+        if len(draws) == 1
+        else f"Parameter uncertainty is included, through {len(draws)} draws. "
+        "Any that grow without limit pull up the mean; the median is steadier."
+    ]
+    if survey:
+        made = f", made with an effort of {survey.effort:.3g}" * bool(
+            np.ptp(population.efforts)
+        )
+        made += f", with the median cv of {survey.cv:.2g}" * (survey.cv >= 0)
+        notes.append(f"These are the counts to come, with their error{made}.")
+    return notes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import Seed
 from bpinfer.estimation.uncertainty import growth_curve
+from bpinfer.numerics.hidden import Record
 from bpinfer.results import explanations, storage
 from bpinfer.results.inference import Inference
 from bpinfer.results.prediction import Prediction
@@ -123,7 +125,7 @@ class Results(Inference, Prediction):
             # Each size has a block of parameters, with m first.
             limits = self.conf_int(alpha).to_numpy()[:: len(self._names) // len(table)]
             return drawn.plot_by_size(table["m"], limits, fit.panel.name, alpha, ax)
-        steps, capacity = fit.residuals.steps, self.params.get("K", np.nan)
+        steps, capacity = fit.growth_steps, self.params.get("K", np.nan)
         draws = self._plausible if fit.is_likelihood else None
         curve = growth_curve(fit, draws, drawn.sizes_shown(steps, capacity), alpha)
         label = "Survival-corrected m(z)" if fit.estimate.conditional else "Fitted m(z)"
@@ -170,6 +172,30 @@ class Results(Inference, Prediction):
         return plot_profile(
             curve, self.params[name], (low, high), self._fit.panel.name, alpha, ax
         )
+
+    def plot_true_size(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        population: Hashable = None,
+    ) -> Figure:
+        """Draw the counts over the band of `true_size`.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> model = bp.GaltonWatson([20, 31, None, 24], "poisson", counting="poisson")
+        >>> figure = model.fit().plot_true_size()
+        """
+        from bpinfer.graphics.true_size import plot_true_size
+
+        panel = self._fit.panel
+        chosen = panel.population(population)
+        shares = Record.of(chosen).errors(self._fit.point.counting)[0]
+        label = "Counts" if (shares == 1).all() else "Counts over their share"
+        sizes = self.true_size(alpha, population=chosen.name)
+        return plot_true_size(sizes, panel.series(chosen) / shares, label, alpha, ax)
 
     def plot_forecast(
         self, steps: int, ax: Axes | None = None, **options: Any

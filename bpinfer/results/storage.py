@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import datetime
 import hashlib
 import json
 import math
 import os
 import secrets
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
@@ -29,16 +30,21 @@ from bpinfer.components.curves.own import OwnCurve
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.data.census import Census, census_of
 from bpinfer.data.panel import Panel
-from bpinfer.data.population import Population
+from bpinfer.data.population import CountErrors, Population
 from bpinfer.data.timeline import Timeline
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.fit import Fit
 from bpinfer.exceptions import DataError
 from bpinfer.process.process import Process, reproduction_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _LAWS = {each.__name__: each for each in (*laws.LAWS.values(), laws.Binomial)}
+_DATES: dict[str, Callable[[str], Hashable]] = {
+    "timestamp": pd.Timestamp,
+    "datetime": datetime.datetime.fromisoformat,
+    "date": datetime.date.fromisoformat,
+}
 _ARRAYS = ("values", "blocks", "null", "dof")
 _NOT_FINITE = ("nan", "inf", "-inf")
 
@@ -70,13 +76,24 @@ def _name_record(name: Hashable) -> Any:
         return [_name_record(part) for part in name]
     if isinstance(name, pd.Timestamp):
         return {"timestamp": name.isoformat()}
+    if isinstance(name, pd.Period):
+        return {"period": name.ordinal, "freq": name.freqstr}
+    if isinstance(name, datetime.date):
+        return {
+            "datetime"
+            if isinstance(name, datetime.datetime)
+            else "date": name.isoformat()
+        }
     kept = name is None or isinstance(name, str | int | float | np.number | np.bool_)
     return name if kept else str(name)
 
 
 def _name(record: Any) -> Hashable:
     if isinstance(record, dict):
-        return pd.Timestamp(record["timestamp"])
+        if "period" in record:
+            return pd.Period(ordinal=record["period"], freq=record["freq"])
+        ((kind, text),) = record.items()
+        return _DATES[kind](text)
     return tuple(map(_name, record)) if isinstance(record, list) else record
 
 
@@ -86,24 +103,34 @@ def _census_record(panel: Panel) -> dict[str, Any]:
         "several": panel.several,
         "notes": panel.notes,
         "populations": [
-            {"name": _name_record(each.name), "when": each.when, "counts": each.counts}
+            {
+                "name": _name_record(each.name),
+                "when": each.when,
+                "counts": each.counts,
+                "errors": each.errors and each.errors._asdict(),
+            }
             for each in panel.populations
         ],
     }
 
 
+def _floats(values: list[Any] | None) -> Any:
+    return None if values is None else np.array(values, dtype=float)
+
+
+def _population(record: dict[str, Any]) -> Population:
+    when, errors = record["when"], record["errors"]
+    return Population(
+        _name(record["name"]),
+        np.array(record["counts"], dtype=float if errors else np.int64),
+        np.array(when, np.int64) if isinstance(when, list) else when,
+        errors and CountErrors(_floats(errors["efforts"]), _floats(errors["cvs"])),
+    )
+
+
 def census_from(record: dict[str, Any]) -> Census:
     """The census that a file holds."""
-    populations = [
-        Population(
-            _name(each["name"]),
-            np.array(each["counts"], dtype=np.int64),
-            np.array(when, np.int64)
-            if isinstance(when := each["when"], list)
-            else when,
-        )
-        for each in record["populations"]
-    ]
+    populations = [_population(each) for each in record["populations"]]
     timeline = Timeline(**record["timeline"])
     return census_of(Panel(populations, timeline, record["several"], record["notes"]))
 
@@ -153,9 +180,7 @@ def estimate_from(record: dict[str, Any], function: Any) -> Estimate:
     """The estimate that a file holds; ``function`` is the user's own curve, if any."""
     record = dict(record)
     for key in _ARRAYS:
-        record[key] = (
-            None if record[key] is None else np.array(record[key], dtype=float)
-        )
+        record[key] = _floats(record[key])
     record["process"] = record["process"] and _process(record["process"], function)
     return Estimate(**record)
 
@@ -195,6 +220,15 @@ def write(specification: dict[str, Any], fit: Fit, path: str | PathLike[str]) ->
         draft.unlink(missing_ok=True)
 
 
+def _from_format_1(document: dict[str, Any]) -> None:
+    """Every count of format 1 is exact."""
+    for population in document["census"]["populations"]:
+        population["errors"] = None
+
+
+_MIGRATIONS = [_from_format_1]
+
+
 def read(path: str | PathLike[str]) -> dict[str, Any]:
     """Read a saved fit, and check that it is whole and of a known format."""
     try:
@@ -211,9 +245,14 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
             f"{path} has format version {version}, which is newer than the "
             f"{FORMAT_VERSION} that bpinfer {__version__} reads. Upgrade bpinfer."
         )
-    if version != FORMAT_VERSION or document.get("sha256") != _checksum(document):
+    if version not in range(1, FORMAT_VERSION + 1) or document.get(
+        "sha256"
+    ) != _checksum(document):
         raise DataError(
             f"{path} is damaged or was edited: it does not match its checksum or has "
             "no format version. Restore it from a copy, or fit the counts again."
         )
-    return _restored(document)
+    document = _restored(document)
+    for migrate in _MIGRATIONS[document["format_version"] - 1 :]:
+        migrate(document)
+    return document

@@ -153,6 +153,8 @@ def _head(fit: Fit, interval: str) -> list[list[str]]:
         right["P(survived)"] = (
             f"{survival:.3f}" if survival > 1e-3 else f"{survival:.1e}"
         )
+    if fit.estimate.candidates < math.inf:
+        right["Candidates"] = f"{fit.estimate.candidates:g}"
     left["Intervals"] = interval
     pairs = zip_longest(left.items(), right.items(), fillvalue=("", ""))
     return [

@@ -37,7 +37,10 @@ def _check_curve(model: ParametricPSDBP, estimate: Estimate, path: Any) -> None:
     """Refuse a function that does not give the saved likelihood."""
     params = dict(zip(estimate.names, estimate.values, strict=True))
     if (
-        not abs(model.loglike(params, estimate.conditional) - (estimate.llf or 0))
+        not abs(
+            model.loglike(params, estimate.conditional, estimate.candidates)
+            - (estimate.llf or 0)
+        )
         < 0.01
     ):
         raise DataError(f"The mean given is not the curve that {path} was fitted with.")

@@ -152,8 +152,13 @@ class CurvePart(Part[MeanCurve]):
 
     def __init__(self, family: type[MeanCurve], ratios: LogRatios, cap: float) -> None:
         self.family, self.ratios, self.cap = family, ratios, cap
-        self.sizes, self.title, self.names = ratios.sizes, family._title, family._names
+        self.title, self.names = family._title, family._names
         self.null = {self.names[0]: 1.0}
+
+    @property
+    def sizes(self) -> Sizes:
+        """The sizes by which the coordinates are scaled."""
+        return self.ratios.sizes
 
     def member(self, params: Params) -> MeanCurve:
         return self.family._from_params(params)

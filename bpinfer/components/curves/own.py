@@ -58,7 +58,6 @@ class OwnPart(CurvePart):
         self, function: Callable[..., float], bounds: Bounds | None, ratios: LogRatios
     ) -> None:
         self.family, self.ratios, self.cap = OwnCurve, ratios, math.inf
-        self.sizes = ratios.sizes
         self.function, self.title = function, getattr(function, "__name__", "own curve")
         parameters = list(inspect.signature(function).parameters.values())[1:]
         if any(

@@ -1,0 +1,196 @@
+"""A fitted model run forward, over draws of its parameters and of the present size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer._parallel import mapped
+from bpinfer.components.counting import CountingLaw
+from bpinfer.components.curves.base import is_flat
+from bpinfer.data.population import Population
+from bpinfer.estimation.parameters import Point
+from bpinfer.exceptions import NumericalError
+from bpinfer.numerics import projection
+from bpinfer.numerics.grid import refined
+from bpinfer.numerics.projection import Outlook, Sample
+from bpinfer.numerics.size_law import SizeLaw
+
+PATHS = 100_000
+
+
+class Draw(NamedTuple):
+    """Plausible parameters, and the law of the present size under them."""
+
+    point: Point
+    start: SizeLaw
+
+
+class Survey(NamedTuple):
+    """How the counts to come are made: their effort, and their cv if it is known."""
+
+    effort: float
+    cv: float
+
+    @classmethod
+    def like(cls, population: Population) -> Survey:
+        """With the effort of the last count, and the usual standard error."""
+        known = population.cvs[population.cvs >= 0]
+        return cls(
+            float(population.efforts[-1]),
+            float(np.median(known)) if len(known) else np.nan,
+        )
+
+    def errors(self, law: CountingLaw) -> tuple[Floats, Floats]:
+        """A count's share of the true size, and its cv."""
+        cv = self.cv if self.cv >= 0 else law.count_cv
+        return np.array(self.effort * law.detection), np.array(cv)
+
+
+@dataclass
+class Prospect:
+    """The law at each step to come, as a weighted mixture."""
+
+    laws: list[tuple[float, Outlook | Sample]]
+    mean: Floats
+    extinct: Floats
+    notes: list[str] = field(default_factory=list)
+
+    def cdf(self, counts: Floats) -> Floats:
+        """P(at most a count), for a row of counts at each step."""
+        return sum(
+            (share * law.cdf(counts) for share, law in self.laws),
+            np.zeros(counts.shape),
+        )
+
+    @classmethod
+    def mixture(cls, shares: list[float], parts: list[Prospect]) -> Prospect:
+        """The mixture of some prospects, with no notes."""
+        pairs = zip(shares, parts, strict=True)
+        return cls(
+            [
+                (share * within, law)
+                for share, part in pairs
+                for within, law in part.laws
+            ],
+            np.dot(shares, [part.mean for part in parts]),
+            np.dot(shares, [part.extinct for part in parts]),
+        )
+
+
+class Projector:
+    """Runs equally likely draws forward: on the operator, or else by paths."""
+
+    def __init__(self, draws: list[Draw], steps: int, paths: int = PATHS) -> None:
+        self.draws, self.steps, self.alone = draws, steps, len(draws) == 1
+        self._count, self._rng = paths // len(draws), np.random.default_rng(0)
+        self.simulated = 0  # the draws that needed paths
+
+    def _paths(self, draw: Draw) -> Floats:
+        self.simulated += 1
+        starts = draw.start.spread_over(self._count)
+        return projection.free_paths(draw.point.process, starts, self.steps, self._rng)
+
+    def _risk(self, draw: Draw, floor: float) -> Floats:
+        def compute(level: int) -> tuple[Floats, None]:
+            return projection.risk(
+                draw.point.process, start, self.steps, floor, level
+            ), None
+
+        start = draw.start.above(floor)
+        if self.alone:
+            return refined(compute, "The risk", lambda risk: risk + 0.01)[0]
+        return compute(0)[0]
+
+    def risks(self, floor: float) -> Floats:
+        """The chance of having fallen to ``floor`` by each step, a row a draw."""
+
+        def risk(draw: Draw) -> Floats:
+            try:
+                return self._risk(draw, floor)
+            except (NumericalError, MemoryError):
+                begun = draw.start.spread_over(self._count) <= floor
+                fallen = np.logical_or.accumulate(self._paths(draw) <= floor)
+                return (fallen | begun).mean(axis=1)
+
+        return np.array(mapped(risk, self.draws, 1, "Risk"))
+
+    def _outlook(self, draw: Draw) -> Outlook | None:
+        try:
+            level = 2 if self.alone else 1
+            return projection.outlook(draw.point.process, draw.start, self.steps, level)
+        except (NumericalError, MemoryError):
+            return None
+
+    def _mean(self, draw: Draw, found: Floats) -> Floats:
+        """The mean size, by its formula where there is one."""
+        if not is_flat(draw.point.curve):
+            return found
+        exponents = np.arange(1, self.steps + 1) * np.log(
+            max(draw.point.curve(1), 1e-300)
+        )
+        return draw.start.mean * np.exp(np.minimum(exponents, 600))
+
+    def _sizes(self, draw: Draw) -> tuple[Outlook | Floats, Floats, Floats]:
+        if not len(draw.start.nodes):
+            return (
+                np.zeros((self.steps, self._count)),
+                np.zeros(self.steps),
+                np.ones(self.steps),
+            )
+        if outlook := self._outlook(draw):
+            return outlook, self._mean(draw, outlook.mean), outlook.extinct
+        paths = self._paths(draw)
+        try:
+            extinct = self._risk(draw, 0)
+        except (NumericalError, MemoryError):
+            extinct = (paths == 0).mean(axis=1)
+        return paths, self._mean(draw, paths.mean(axis=1)), extinct
+
+    def _counts(
+        self, draw: Draw, survey: Survey
+    ) -> tuple[Outlook | Floats, Floats, Floats]:
+        law, paths = draw.point.counting, self._paths(draw)
+        share, cv = survey.errors(law)
+        mean, extinct = paths.mean(axis=1), (paths == 0).mean(axis=1)
+        if self.alone and len(draw.start.nodes) and (outlook := self._outlook(draw)):
+            mean, extinct = outlook.mean, outlook.extinct
+        return (
+            law.draw(paths, share, cv, self._rng),
+            share * self._mean(draw, mean),
+            extinct,
+        )
+
+    def prospect(self, survey: Survey | None) -> Prospect:
+        """The counts that a survey would make, or with none the sizes."""
+        found = mapped(
+            lambda x: self._counts(x, survey) if survey else self._sizes(x),
+            self.draws,
+            1,
+            "Forecast",
+        )
+        laws, means, extinct = zip(*found, strict=True)
+        share, paths = 1 / len(laws), [x for x in laws if isinstance(x, np.ndarray)]
+        mixed: list[tuple[float, Outlook | Sample]] = [
+            (share, x) for x in laws if isinstance(x, Outlook)
+        ]
+        graded = not all(x.exact for x in laws if isinstance(x, Outlook))
+        notes = ["Limits at large sizes are interpolated on a graded grid."] * graded
+        if paths:
+            mixed.append((share * len(paths), Sample(np.sort(np.hstack(paths)))))
+            notes += self.notes(
+                "limits", "" if survey else "Growth outruns the grid of sizes, so "
+            )
+        return Prospect(mixed, np.mean(means, axis=0), np.mean(extinct, axis=0), notes)
+
+    def notes(self, what: str, why: str = "") -> list[str]:
+        """Say what rests on simulation, if anything does."""
+        some = f" for {self.simulated} of the draws" * (
+            self.simulated < len(self.draws)
+        )
+        paths = self.simulated * self._count
+        said = f"{why}the {what} rest on {paths:,} simulated paths{some}."
+        return [said[0].upper() + said[1:]] * bool(self.simulated)

@@ -1,0 +1,89 @@
+"""One population's counts as the kernel of a hidden chain takes them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bpinfer._checks import Floats
+from bpinfer._ext.dynamics import Dynamics
+from bpinfer._ext.hidden import HiddenChain
+from bpinfer.components.counting import CountingLaw
+from bpinfer.data.population import Population
+from bpinfer.data.timeline import Times
+from bpinfer.numerics.size_law import SizeLaw
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Counts at steps from 0, over ``length`` times of which any may have none."""
+
+    length: int
+    steps: Times
+    counts: Floats
+    efforts: Floats
+    cvs: Floats  # NaN where the counting law's own applies
+
+    @classmethod
+    def of(cls, population: Population) -> Record:
+        """The record of a population, from its first count to its last."""
+        steps = population.times - population.time(0)
+        counts = population.counts.astype(float)
+        return cls(
+            int(steps[-1]) + 1, steps, counts, population.efforts, population.cvs
+        )
+
+    @cached_property
+    def ends(self) -> Times:
+        """Where each time's counts end."""
+        return np.searchsorted(self.steps, np.arange(self.length), side="right")
+
+    def part(self, first: int, end: int, length: int) -> Record:
+        """The counts in some positions, over ``length`` times from their first."""
+        kept = slice(first, end)
+        steps = self.steps[kept] - (self.steps[first] if end else 0)
+        return Record(
+            length, steps, self.counts[kept], self.efforts[kept], self.cvs[kept]
+        )
+
+    def shortened(self, length: int) -> Record:
+        """Only the first times."""
+        return self.part(0, int(self.ends[length - 1]), length)
+
+    def start(self, is_poisson: bool) -> Record:
+        """The same times, with only the counts on which the first size's law rests."""
+        return self.part(0, 0 if is_poisson else int(self.ends[0]), self.length)
+
+    def errors(self, law: CountingLaw) -> tuple[Floats, Floats]:
+        """Each count's share of the true size, and its cv."""
+        return self.efforts * law.detection, np.where(
+            self.cvs >= 0, self.cvs, law.count_cv
+        )
+
+
+class Chain:
+    """A record, with the nodes on which its hidden sizes are summed."""
+
+    def __init__(self, record: Record, law: CountingLaw, alive: bool = False) -> None:
+        self.record = record
+        self.kernel = HiddenChain(record.ends, record.counts, law.code, alive)
+
+    def loglike(
+        self,
+        dynamics: Dynamics,
+        law: CountingLaw,
+        initial: float,
+        level: int | None = None,
+    ) -> float:
+        """log P(counts), on new nodes if a level is given, or else on the last."""
+        self.kernel.set(dynamics, *self.record.errors(law), initial, None)
+        value = self.kernel.loglike() if level is None else self.kernel.place(level)
+        return value if math.isfinite(value) else -math.inf
+
+    def laws(self, times: range | list[int]) -> list[SizeLaw]:
+        """The law of the size at some times, at the parameters last given."""
+        self.kernel.smooth()
+        return [SizeLaw(*self.kernel.law(t % self.record.length)) for t in times]
