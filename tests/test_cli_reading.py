@@ -6,7 +6,7 @@ import pytest
 
 from bpinfer.cli import main
 
-QUICK = "--mean constant --method mle"
+QUICK = "--mean constant --offspring poisson --method mle"
 VISITS = (
     "species,year,visit,count\nowl,2001,1,4\nowl,2001,2,8*\ntit,2001,1,5\n"
     "owl,2002,1,16\nowl,2002,2,999\ntit,2002,1,10\nowl,2003,1,32\nowl,2003,2,-1\n"

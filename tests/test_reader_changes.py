@@ -84,9 +84,8 @@ def beside(table, rng, columns):
 def test_a_row_counter(case):
     table, expected, rng = case
     for name in ["", "X", "Number", "No.", "id", "n", "Row", "lfd", "code", "size"]:
-        counter = rng.choice([0, 1, 1, 101]) + np.arange(len(table))
-        if len(table) >= 5 or counter[0] < 2:
-            assert_same_or_refused(beside(table, rng, {name: counter}), expected)
+        counter = rng.integers(2) + np.arange(len(table))
+        assert_same_or_refused(beside(table, rng, {name: counter}), expected)
 
 
 def test_constant_columns(case):

@@ -14,7 +14,7 @@ from test_reader_errors import refused
 from test_reader_forms import plain, read, workbook
 
 import bpinfer as bp
-from bpinfer.data.reader import _source, _text
+from bpinfer.data.reader import _grid, _text
 
 TEXT = b"year,count\n2001,8\n2002,5\n"
 COUNTS = {2001: 8, 2002: 5}
@@ -37,7 +37,7 @@ def test_a_packed_table_within_the_limit(pack, monkeypatch):
     assert plain(read(pack(workbook(A=list(COUNTS.items()))), sheet="a")) == COUNTS
     with pytest.raises(bp.DataError, match=r"cannot be (unpacked|opened)"):
         read(pack(TEXT * 50)[:-12])
-    monkeypatch.setattr(_source, "MAX_BYTES", 10**6)
+    monkeypatch.setattr(_grid, "MAX_BYTES", 10**6)
     refused(pack(bytes(10**6 + 1)), "unpacked file is larger than the limit of 1 MB")
     refused(TEXT * 10**5, "The file is larger than the limit of 1 MB")
 
@@ -77,6 +77,36 @@ def test_r_data(tmp_path):
     refused(both, "one of 'owls', 'tits'")
     assert plain(read(both, sheet="tits")) == {2002: 9, 2003: 6}
     refused(gzip.decompress(both)[:90], "cannot be read as R data")
+
+
+def test_the_dates_of_an_r_tibble():
+    pytest.importorskip("rdata")
+
+    def ints(*values):
+        return struct.pack(f">{len(values)}i", *values)
+
+    def chars(text):
+        return ints(0x40009, len(text)) + text.encode()
+
+    def strings(*texts):
+        return ints(16, len(texts)) + b"".join(map(chars, texts))
+
+    def attributes(values):
+        pairs = (ints(0x402, 1) + chars(key) + value for key, value in values.items())
+        return b"".join(pairs) + ints(254)
+
+    days = ints(0x30E, 2) + struct.pack(">2d", 11443, 11808)
+    days += attributes({"class": strings("Date")})
+    about = {
+        "names": strings("date", "count"),
+        "class": strings("tbl_df", "tbl", "data.frame"),
+        "row.names": ints(13, 2, -(2**31), -2),
+    }
+    data = b"X\n" + ints(2, 0x40300, 0x20300, 0x313, 2) + days + ints(13, 2, 8, 5)
+    assert plain(read(data + attributes(about))) == {
+        pd.Timestamp("2001-05-01"): 8,
+        pd.Timestamp("2002-05-01"): 5,
+    }
 
 
 @pytest.mark.parametrize(
@@ -147,8 +177,8 @@ def test_an_error_cell_in_an_ods_file():
             {
                 "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
                 "META-INF/manifest.xml": "<manifest:manifest/>",
-                "content.xml": "<office:document-content><office:body><office:spreadsheet>"
-                f'<table:table table:name="A">{body}</table:table>'
+                "content.xml": "<office:document-content><office:body>"
+                f'<office:spreadsheet><table:table table:name="A">{body}</table:table>'
                 "</office:spreadsheet></office:body></office:document-content>",
             }
         )

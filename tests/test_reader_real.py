@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from bpinfer import DataError
-from bpinfer.data.reader import read_counts
+from bpinfer.data.reader import read_counts, read_table
 
 
 @pytest.fixture
@@ -82,3 +82,24 @@ def test_a_whole_database(shared_data):
     expected = table.pivot(index="year", columns="series", values="count")
     counts = read_counts(path, by="series")
     pd.testing.assert_frame_equal(counts, expected, check_like=True)
+
+
+def test_read_table_leaves_out_the_foot(shared_data):
+    table = read_table(shared_data / "raw" / "XercesSociety_WMC_Data_3.19.2024.csv")
+    assert (len(table), table["1997"].sum()) == (380, 1_235_490)
+
+
+def test_clean_tables_read_as_with_pandas(shared_data):
+    paths = sorted((shared_data / "studies").glob("*.csv"))
+    assert paths
+    for path in paths:
+        pd.testing.assert_frame_equal(read_table(path), pd.read_csv(path))
+
+
+def test_three_visits_a_year(shared_data):
+    path = shared_data / "studies" / "green_woodpecker.csv"
+    table = pd.read_csv(path, dtype={"site": str})
+    for name in ("count", "minutes"):
+        expected = table.pivot(index=["year", "visit"], columns="site", values=name)
+        found = read_counts(path, count=name, repeats="keep")
+        pd.testing.assert_frame_equal(found, expected.droplevel(1)[found.columns])

@@ -93,7 +93,6 @@ def test_columns_that_name_and_cells_rule_out(columns):
     [
         {"lfd": range(1, 9)},
         {"population": range(1, 9)},
-        {"count": range(1, 9)},
         {"AOU": 4710},
         {"min": LOW, "max": HIGH},
         {"Seals_lo": LOW},
@@ -112,6 +111,7 @@ def test_columns_that_name_and_cells_disagree_on(others):
     [
         {"elm": [40.5, 38, 45, 41, 39, 44, 47, 40]},
         {"never": 0},
+        {"steady": range(14, 22)},
         {"Upper Lake": [400, 380, 450, 410, 490, 440, 370, 400]},
         {"small": [90, 80, 85, 99, 102, 95, 88, 91], "big": np.array(HIGH)[::-1] + 90},
     ],
@@ -189,6 +189,7 @@ def test_periods_in_a_header_or_beside_sites():
     assert read(text)["moor"].tolist() == [7, 8, 9]
     pd.testing.assert_frame_equal(read(text, time=["year", "month"]), read(text))
     assert plain(read(text, repeats="max")) == {"fen": {2004: 8}, "moor": {2004: 9}}
+    refused(text + rows[0], "time=\"year\" or time='year,month'", repeats="max")
 
 
 @pytest.mark.parametrize(

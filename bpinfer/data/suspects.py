@@ -17,7 +17,7 @@ _NEGATIVE_CODES = frozenset({-1, -9, *(-code for code in _CODES)})
 
 
 def warn_of_gap_codes(table: pd.Series | pd.DataFrame) -> None:
-    """Warn once of a value such as 999 or -1 that stands apart from the other counts."""
+    """Warn once of a value such as 999 or -1 that stands apart from the others."""
     values = _numbers(table).reshape(len(table), -1)
     if not values.size:
         return

@@ -20,6 +20,7 @@ from bpinfer.exceptions import DataError
 
 _TIME_NAMES = {"year", "years", "time", "date", "generation", "season"}
 _SERIAL = words.SERIAL - {"n", "number", "x"}
+_SITES = words.SPECIES | words.LABEL | {"site", "series", "plot", "location"}
 _DATES = {"datetime64", "datetime", "date", "period"}
 
 
@@ -140,7 +141,7 @@ def _refuse_labels(frame: pd.DataFrame) -> None:
         sites = [
             name
             for name, first in zip(frame.columns, firsts, strict=True)
-            if isinstance(first, str) or words.only_words(str(name), words.POPULATION)
+            if isinstance(first, str) or words.is_word(str(name), _SITES)
         ]
         if sites or time is not None:
             raise _long(times.name, next((x for x in sites if x != times.name), "site"))
@@ -182,7 +183,8 @@ def _is_time(frame: pd.DataFrame, position: int, first: Any) -> bool:
         return True
     if words.has_word(name, words.TIME) and are_years(np.sort(distinct), 2, even=False):
         return True
-    if (named or leads) and is_counter(values, 3 if named else 6):
+    bare = leads and not isinstance(frame.columns[0], str) and values[0] < 2
+    if (named or bare) and is_counter(values, 3 if named else 6):
         return True
     return are_years(distinct, 3 if numbered else 6) or (leads and _lone_years(frame))
 

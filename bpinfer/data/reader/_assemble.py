@@ -70,9 +70,9 @@ def read_block(table: Table, columns: list[int], whole: bool | None = None) -> F
         row, column = np.argwhere(codes == 0)[0]
         warn(
             Message(
-                f"Row {grid.lines[row]}, column {table.title(columns[column])} was read "
-                "as a gap, but in an .xls or .xlsb file an error such as #REF! looks "
-                "the same as a blank. Save it as .xlsx or, if it has no errors, pass ",
+                f"Row {grid.lines[row]}, column {table.title(columns[column])} was "
+                "read as a gap, but in an .xls or .xlsb file an error such as #REF! "
+                "looks like a blank. Save it as .xlsx or, if it has no errors, pass ",
                 Remedy("missing", "", 'missing=[""]'),
                 ".",
             )

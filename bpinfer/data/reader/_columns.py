@@ -5,6 +5,7 @@ disagree, or several columns qualify, the error lists the choices.
 """
 
 import re
+from collections.abc import Iterator
 from itertools import combinations, permutations
 
 import numpy as np
@@ -99,17 +100,17 @@ def find_counts(table: Table, taken: list[int], one: bool) -> list[int]:
     """The column of counts or, unless `one` is set, a column for each population."""
     free = [i for i in table.used if i not in taken]
     named = [i for i in free if is_word(table.names[i], words.COUNT)]
-    if len(named) == 1 and not _is_code(table, named[0], 5):
+    if len(named) == 1:
         return _with_counts(table, named)
     numeric = [i for i in free if any(map(like_number, table.column(i).values))]
     for column in (i for i in numeric if is_error(table.names[i])):
         raise table.header_error(column, "is a spreadsheet's error. Name the column.")
-    plausible = [i for i in free if not _describes(table, i)]
+    plausible = {i for i in free if not _describes(table, i)}
     found = [i for i in numeric if i in plausible]
     found = [i for i in found if not _is_named_code(table, i)] or found
-    sized = named or [i for i in found if is_word(table.names[i], words.SIZE)]
-    if len(sized) == 1 and (not _is_code(table, sized[0], 5) or {*found} <= {*sized}):
-        return _with_counts(table, sized)
+    sized = [i for i in found if is_word(table.names[i], words.SIZE)]
+    if len(sized) == 1 and not _may_be_code(table, sized[0]):
+        return sized
     if len(found) == 1:
         return found
     if not found:
@@ -117,7 +118,7 @@ def find_counts(table: Table, taken: list[int], one: bool) -> list[int]:
         choices = f"; the columns are {table.titles(table.used)}."
         raise refusal(problem, Remedy("count"), choices)
     _check_populations(table, found, numeric, one)
-    return [i for i in plausible if i in found or not any(_filled(table, i))]
+    return sorted({*found, *(i for i in plausible if not any(_filled(table, i)))})
 
 
 def _with_counts(table: Table, columns: list[int]) -> list[int]:
@@ -131,7 +132,7 @@ def _with_counts(table: Table, columns: list[int]) -> list[int]:
     return columns
 
 
-def _filled(table: Table, column: int) -> filter:
+def _filled(table: Table, column: int) -> Iterator[str]:
     return filter(None, map(table.notation.plain, table.column(column).values))
 
 
@@ -153,6 +154,17 @@ def _is_code(table: Table, column: int, least: int) -> bool:
     """Whether at least so many cells number the rows, or are all the same."""
     constant = len(table.column(column).values) == 1 and len(table) >= least
     return constant or is_counter(table.numbers(column), least)
+
+
+def _may_be_code(table: Table, column: int) -> bool:
+    """Whether the cells alone raise a doubt. Counts may well run 14, 15, 16."""
+    if not _is_code(table, column, 3):
+        return False
+    return (
+        column == 0
+        or len(table.column(column).values) == 1
+        or table.numbers(column)[0] < 2
+    )
 
 
 def _is_named_code(table: Table, column: int) -> bool:
@@ -202,10 +214,11 @@ def _is_population(table: Table, column: int) -> bool:
     plain = cells.recoded(list(map(table.notation.plain, cells.values)))
     filled, numbers = plain.each(bool).sum(), plain.each(like_number).sum()
     fractions = plain.each(lambda cell: number(cell) % 1 > 0).sum()
-    labels = only_words(name, words.POPULATION) and 2 * len(cells.values) <= len(table)
+    blocks = 2 * len(cells.values) <= len(table) and (np.diff(cells.codes) >= 0).all()
+    labels = blocks and only_words(name, words.POPULATION)
     return bool(
         name
-        and not (is_word(name, _COUNTED) or labels or _is_code(table, column, 3))
+        and not (is_word(name, _COUNTED) or labels or _may_be_code(table, column))
         and 2 * numbers >= filled
         and fractions <= max(numbers // 10, numbers > 2)  # a stray mean of two counts
     )

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bpinfer.data.reader._grid import Grid, check_cells, encode, numbering, spell
+from bpinfer.data.reader._grid import (
+    Grid,
+    check_cells,
+    check_size,
+    encode,
+    numbering,
+    spell,
+)
 from bpinfer.data.reader._workbook import choose_sheet
 from bpinfer.exceptions import DataError
 
@@ -35,6 +42,8 @@ def read_parquet(data: bytes) -> Grid:
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         check_cells(file.metadata.num_rows, file.metadata.num_columns)
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        check_size(sum(group.total_byte_size for group in groups), "The unpacked file")
         return _cells(file.read().to_pandas(strings_to_categorical=True))
     except DataError:
         raise

@@ -152,6 +152,15 @@ def check_cells(rows: int, columns: int, limit: int = MAX_CELLS) -> None:
         )
 
 
+def check_size(size: int, what: str) -> None:
+    """Refuse more bytes than can be read in memory."""
+    if size > MAX_BYTES:
+        raise DataError(
+            f"{what} is larger than the limit of {MAX_BYTES // 10**6} MB. Split it, or "
+            "load it with pandas and pass the counts to a model."
+        )
+
+
 def refusal(*parts: Part) -> DataError:
     """An error that keeps its remedies."""
     return DataError(Message(*parts))

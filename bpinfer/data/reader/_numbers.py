@@ -34,12 +34,10 @@ _ERROR = re.compile(r"#[A-Z/0Ü¡¿]{3,}[!?]|Err:\d+")
 _LIKE_NUMBER = re.compile(
     rf"=|{_ERROR.pattern}|(?i:ca?\.?|about|approx\.?|est\.?)?[\W_]*\d"
 )
-# k and m are left out, as "12k" is no 12.
-_MARK = r"[*†‡§¶#^\u00b9\u00b2\u00b3\u2070-\u207f\u02b0-\u02e4\u1d43-\u1dbbªº]+"
-_LETTER = "[a-jln-zA-JLN-Z]"
-_MARKED = re.compile(
-    rf"[*†‡]*(.*?\d)(?: ?(?:{_MARK}|{_LETTER}(?:,{_LETTER})*(?!\w)|\[\w\w?]|\([a-z]\)))*"
-)
+_SIGNS = r"[*†‡§¶#^\u00b9\u00b2\u00b3\u2070-\u207f\u02b0-\u02e4\u1d43-\u1dbbªº]"
+_LETTER = "[a-jln-zA-JLN-Z]"  # not k or m, as "12k" is no 12
+_MARK = rf"{_SIGNS}|{_LETTER}(?:,{_LETTER})*(?!\w)|\[\w\w?]|\([a-z]\)"
+_MARKED = re.compile(rf"[*†‡]*(.*?\d)(?: ?(?:{_MARK}))*")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from typing import IO, Any
 from bpinfer._messages import Remedy
 from bpinfer.data.reader._encoding import decode
 from bpinfer.data.reader._frames import PARQUET, R_DATA, read_parquet, read_r
-from bpinfer.data.reader._grid import MAX_BYTES, Grid, refusal
+from bpinfer.data.reader._grid import MAX_BYTES, Grid, check_size, refusal
 from bpinfer.data.reader._text import read_text
 from bpinfer.data.reader._workbook import XLS, ZIP, choose_sheet, read_workbook
 from bpinfer.exceptions import DataError
@@ -67,11 +67,7 @@ def _content(path: Source) -> str | bytes:
 
 def _limited(file: IO[Any], what: str) -> Any:
     content = file.read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise DataError(
-            f"{what} is larger than the limit of {MAX_BYTES // 10**6} MB. Split it, or "
-            "load it with pandas and pass the counts to a model."
-        )
+    check_size(len(content), what)
     return content
 
 

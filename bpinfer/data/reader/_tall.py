@@ -89,11 +89,22 @@ def _time_and_populations(
         return find_populations(table, table.labels(columns), taken, visits)
 
     parts = []
-    if not (request.time or request.repeats):
+    if not request.time:
         parts = parts_of_year(table, time[0], request.counts + request.by)
     by = populations(time)
-    if parts and len(table.labels(time + by).values) < len(table):
+    if not parts or len(table.labels(time + by).values) == len(table):
+        return time, by
+    if not request.repeats:
         return time + parts, populations(time + parts)
+    if len(table.labels(time + parts + by).values) < len(table):
+        joined = ",".join(table.names[i] for i in time + parts)
+        raise refusal(
+            f"Counts repeat within {table.titles(parts)} too. Choose the step with ",
+            Remedy("time", table.names[time[0]]),
+            " or ",
+            Remedy("time", joined),
+            ".",
+        )
     return time, by
 
 

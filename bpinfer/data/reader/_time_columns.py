@@ -1,5 +1,6 @@
 """Find the columns of time, and read them."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -82,7 +83,8 @@ def _unnamed_time(table: Table, found: list[int], values: dict[int, list[int]]) 
     if (across or sites) and is_counter(np.array(values[time]), 2):
         then = f"name the columns by their times; they are {table.titles(table.used)}."
         raise refusal(
-            f"Column {table.title(time)} only numbers the rows. If they are times, pass ",
+            f"Column {table.title(time)} only numbers the rows. "
+            "If they are times, pass ",
             Remedy("time", time + 1),
             ". If they are populations, pass ",
             Remedy("by", (sites or [time])[0] + 1),
@@ -150,21 +152,21 @@ def read_times(table: Table, columns: list[int]) -> Coded:
     """The time of each row, from one column or from a year and its parts."""
     cells = table.column(columns[0])
     cells = cells.recoded(list(map(table.notation.unmarked, cells.values)))
-    for position, column in enumerate(columns[1:]):
-        name = table.names[column]
-        unit = (
-            "W" if has_word(name, words.WEEK) else "Q" * has_word(name, words.QUARTER)
+    for column in columns[1:]:
+        units = {"W": words.WEEK, "Q": words.QUARTER, "M": words.MONTH}
+        named = (
+            x for x, names in units.items() if has_word(table.names[column], names)
         )
-        unit = unit or ("-" if len(columns) > 2 or position else "M")
-        cells = cells.paired(
-            table.column(column),
-            lambda year, part, unit=unit: (  # type: ignore[misc]
-                f"{whole(year) or year}{unit}{month_number(part.lstrip('QW'))}"
-            ),
-        )
+        mark = "-" if len(columns) > 2 else next(named, "M")
+        cells = cells.paired(table.column(column), partial(_joined, mark))
     name = table.names[columns[0]]
     try:
         return cells.recoded(parse_times(cells.values, name, table.notation.dayfirst))
     except CellError as error:
         row = int(cells.each(error.cell.__eq__).argmax())
         raise table.error(row, columns[-1], error.problem) from None
+
+
+def _joined(mark: str, year: str, part: str) -> str:
+    """A year and a part of it as one cell, such as 2004M11 or 2004-11-30."""
+    return f"{whole(year) or year}{mark}{month_number(part.lstrip('QW'))}"

@@ -24,6 +24,8 @@ def typed_frame(table: Table) -> tuple[pd.DataFrame, list[int]]:
     columns = table.used
     if table.header and not table.names[0] and is_counter(table.numbers(0), 2):
         columns = columns[1:] or columns  # the row numbers of pandas and R
+    for column in (i for i in columns if is_error(table.names[i])):
+        raise table.header_error(column, "is a spreadsheet's error. Name the column.")
     names = told_apart([table.names[i] or f"column_{i + 1}" for i in columns])
     data = {name: _typed(table, i) for name, i in zip(names, columns, strict=True)}
     return pd.DataFrame(data, copy=False), columns
@@ -42,20 +44,24 @@ def _records(table: Table) -> Any:
         pairs = zip(map(table.notation.plain, top), below[0], strict=False)
         kept[0] &= not any(unit and is_value(cell) for unit, cell in pairs)
     rows = np.flatnonzero(kept)
-    while len(rows) > 1 and _is_foot(table, rows[-1]):
-        rows = rows[:-1]
-    return rows if len(rows) else np.arange(len(table))
+    end = len(rows)
+    for position in range(end - 1, max(end - 50, 0), -1):
+        if _is_foot(table, rows[position]):
+            end = position
+        elif table.cell(rows[position], 0):
+            break
+    return rows[:end] if end else np.arange(len(table))
 
 
 def _is_foot(table: Table, row: int) -> bool:
-    cells = [cell for cell in table.grid.row(row) if cell]
-    alone = len(cells) == 1 < len(table.used) and not is_value(cells[0])
+    first, *rest = filter(None, table.grid.row(row))
+    if not table.cell(row, 0):
+        return words.opens_summary(first)
     # A population named "total" has other rows as well.
     once = np.count_nonzero(table.grid.codes[:, 0] == table.grid.codes[row, 0]) == 1
-    summary = words.is_summary(cells[0]) and (once or not table.cell(row, 0))
-    return (
-        alone or summary or (words.opens_note(cells[0]) and not like_number(cells[0]))
-    )
+    alone = not rest and len(table.used) > 1 and not is_value(first)
+    note = words.opens_note(first) and not like_number(first)
+    return alone or note or (once and words.is_summary(first))
 
 
 def _typed(table: Table, column: int) -> Any:
@@ -90,7 +96,7 @@ def _holds_times(name: str, cells: list[str]) -> bool:
 
 
 def _holds_numbers(name: str, cells: list[str], written: list[str]) -> bool:
-    """Numbers with a stray cell are an error, but names such as 7, 12a and 007 are not."""
+    """Whether a column is of numbers, stray cells aside. Sites 12a and 007 are not."""
     labels = words.has_word(name, words.POPULATION - words.SIZE | words.NOTES)
     if labels and not words.has_word(name, words.COUNT | words.SIZE):
         named = any(map(str.isalpha, "".join(x for x in written if like_number(x))))

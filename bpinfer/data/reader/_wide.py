@@ -264,7 +264,7 @@ def _read_names(
             by[0],
             f"also names row {table.grid.lines[repeat[0]]}. Pass ",
             Remedy("by"),
-            f" a list of the columns that tell the rows apart: {table.titles(others)}. ",
+            f" the columns that tell the rows apart: {table.titles(others)}. ",
             "Or are they of one population? ",
             COMBINE,
         )

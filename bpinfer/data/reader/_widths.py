@@ -11,7 +11,7 @@ from bpinfer.data.patterns import is_year
 from bpinfer.data.reader._grid import SPACES, Row, quote, tidy
 from bpinfer.data.reader._numbers import is_missing, like_number, number
 from bpinfer.data.reader._table import Table
-from bpinfer.data.reader._times import is_value, whole
+from bpinfer.data.reader._times import is_calendar, is_value, whole
 from bpinfer.exceptions import DataError
 
 _QUOTE_IT = "Put quotes around a number or name that holds the separator."
@@ -67,8 +67,9 @@ def _check_header(table: Table) -> None:
         if not (notes and all(header[:named]) and is_value(rows[0][-1])):
             raise table.header_error(
                 next(i for i in range(widest, named) if header[i]),
-                "has no cells below it: the header is longer than every row. Check that "
-                "each name is above its column, and that the counts start on a new line.",
+                "has no cells below it: the header is longer than every row. Check "
+                "that each name is above its column, and that the counts start on a "
+                "new line.",
             )
     longer = [row for row in rows if len(row) > len(header) > 0]
     counted = header and words.has_word(header[-1], words.COUNT | words.SIZE)
@@ -108,6 +109,7 @@ class _Habit:
 
     cells: set[str]
     numeric: bool
+    timed: bool
     low: float
     high: float
 
@@ -119,17 +121,21 @@ class _Habit:
             bool(name) and not filled and not words.is_annotation(name)
         )
         low, high = min(values, default=0), max(values, default=np.inf)
-        return cls(cells, numeric, min(low, low / 2), 2 * high + 1)
+        timed = words.has_word(name, words.TIME) and len(filled) == len(cells)
+        return cls(cells, numeric, timed, min(low, low / 2), 2 * high + 1)
 
     def fit(self, cell: str) -> int:
-        if is_missing(cell) or cell in self.cells:
+        if is_missing(cell):
+            return _IMPOSSIBLE if self.timed else _USUAL
+        if cell in self.cells:
             return _USUAL
         if not self.numeric:
             return _IMPOSSIBLE if is_value(cell) else _USUAL
         if not is_value(cell):
             return _IMPOSSIBLE
         unusual = number(cell) < self.low or number(cell) > self.high
-        return _POSSIBLE if unusual else _USUAL
+        odd_date = is_calendar(cell) and len(cell) not in set(map(len, self.cells))
+        return _POSSIBLE if unusual or odd_date else _USUAL
 
 
 def _check_lone_rows(table: Table, width: int) -> None:
@@ -209,7 +215,7 @@ def _check_unsplit(table: Table) -> None:
         return
     short = np.flatnonzero(table.grid.widths < len(table.names))
     short = short[~table.grid.codes[short, 1:].any(axis=1)]
-    rows = [(table.grid.lines[i], table.cell(i, 0)) for i in short]
+    rows = [(table.grid.lines[i], table.cell(i, 0)) for i in short.tolist()]
     # Above the table, only bare numbers are told from a title.
     titles = [(n, row[0]) for n, row in table.above if not any(row[1:])]
     for line, cell in [x for x in titles if not any(map(str.isalpha, x[1]))] + rows:

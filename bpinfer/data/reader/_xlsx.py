@@ -5,8 +5,7 @@ import re
 import zipfile
 from xml.etree import ElementTree
 
-from bpinfer.data.reader._grid import MAX_BYTES, check_cells
-from bpinfer.exceptions import DataError
+from bpinfer.data.reader._grid import check_cells, check_size
 
 # The text of a cell, by its row and column from 0.
 Faults = dict[tuple[int, int], str]
@@ -33,11 +32,7 @@ def inspect_archive(data: bytes) -> tuple[bytes, dict[str, Faults] | None]:
     faults = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_BYTES:
-            raise DataError(
-                f"The workbook unpacks to {size / 1e6:,.0f} MB, above the limit of "
-                f"{MAX_BYTES // 10**6} MB. Export the sheet of counts as CSV."
-            )
+        check_size(size, "The unpacked workbook")
         if "content.xml" in archive.namelist():
             return _errors_as_text(archive) or data, {}
         for name, part in _sheet_parts(archive).items():
