@@ -57,9 +57,9 @@ def test_forecasts_continue_the_labels(form, label):
 
 
 def test_irregular_dates_need_a_step():
-    winters = ["1990-12-20", "1992-01-05", "1992-12-28", "1994-01-02"]
+    winters = ["1990-08-20", "1992-04-05", "1992-12-28", "1994-01-02"]
     counts = pd.Series([5, 6, 7, 8], pd.to_datetime(winters))
-    with pytest.raises(bp.DataError, match=r"1992-01-05 and 1992-12-28.*step="):
+    with pytest.raises(bp.DataError, match=r"1992-04-05 and 1992-12-28.*step="):
         bp.Census(counts)
     assert bp.PSDBP(bp.Census(counts, step="Y-JUN")).fit().nobs == 3
 
