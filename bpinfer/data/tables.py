@@ -199,11 +199,8 @@ def _time_as_population(name: Hashable) -> DataError:
     return DataError(
         Message(
             f"The column {name!r} looks like time, and would be read as a population. ",
-            InPython(
-                f"Make it the index, with set_index({name!r}) of a pandas frame",
-                "Name it with ",
-            ),
-            InPython("", Remedy("time")),
+            InPython("Make it the index, with ", "Name it with "),
+            Remedy("time", spelled=f"set_index({name!r}) of a pandas frame"),
             ".",
             InPython(" If it does hold counts, rename it and index them by time."),
         )
@@ -213,7 +210,14 @@ def _time_as_population(name: Hashable) -> DataError:
 def _long(time: Hashable, site: Hashable) -> DataError:
     time = "year" if time is None else time
     return DataError(
-        f"The counts look like a long table, with several rows for one {time!r}. Fit "
-        f'it with from_formula("count ~ 1", table, time={time!r}, by={site!r}), or get '
-        "a column for each population from pivot() or read_counts(file, by=)."
+        Message(
+            f"The counts look like a long table, with several rows for one {time!r}. ",
+            InPython(
+                f'Fit it with from_formula("count ~ 1", table, time={time!r}, '
+                f"by={site!r}), or get a column for each population from pivot() or ",
+                "Name the column of populations with ",
+            ),
+            Remedy("by", spelled="read_counts(file, by=)"),
+            ".",
+        )
     )

@@ -15,7 +15,7 @@ from bpinfer._messages import Remedy
 from bpinfer.data.reader._encoding import decode
 from bpinfer.data.reader._frames import PARQUET, R_DATA, read_parquet, read_r
 from bpinfer.data.reader._grid import MAX_BYTES, Grid, check_size, refusal
-from bpinfer.data.reader._text import read_text
+from bpinfer.data.reader._text import cut, read_text
 from bpinfer.data.reader._workbook import XLS, ZIP, choose_sheet, read_workbook
 from bpinfer.exceptions import DataError
 
@@ -52,7 +52,9 @@ def load(path: Source, sheet: str | int | None, encoding: str | None) -> Grid:
         if content.startswith(PARQUET) and content.endswith(PARQUET):
             return read_parquet(content)
         content, guess = decode(content, encoding)
-    return read_text(content, guess)
+    pieces = cut(content)
+    del content  # its memory is needed for the cells
+    return read_text(pieces, guess)
 
 
 def _content(path: Source) -> str | bytes:

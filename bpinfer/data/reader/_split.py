@@ -53,13 +53,15 @@ class Splitter:
                 raise _open_quote(self.line, rest)
         if rest or not self.codes:
             self._add(rest + b'"\n' if rest else b"\n")
+        others = np.fromiter(self.others, object, len(self.others))
+        self.others.clear()  # to make room
         codes, keys = self._merged()
         other = keys.view(np.uint8)[::8] == 0
         texts = np.empty(len(keys), object)
         for at in range(0, len(keys), _RUN):  # widening ASCII is the quick way to str
             wide = keys[at : at + _RUN].view(np.uint8).astype(np.uint32)
             texts[at : at + _RUN] = wide.view("U8")
-        texts[other] = np.array(list(self.others), object)[keys[other] // 256]
+        texts[other] = others[keys[other] // 256]
         return codes, texts, np.concatenate(self.widths), np.concatenate(self.lines)
 
     def _merged(self) -> tuple[Codes, NDArray[np.uint64]]:

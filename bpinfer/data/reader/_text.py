@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections import deque
 from itertools import islice
 
 from bpinfer.data.reader._grid import SPACES, Grid, quote, tidy
@@ -16,22 +16,24 @@ _ALIGNED = "  "
 _SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, SPACES)
 _SAMPLE = 100
 _PIECE = 1 << 19  # characters
+_LINE_END = re.compile(r"\r{0,2}\n|\r|\Z")
 
 
-def read_text(text: str, guessed_encoding: str | None = None) -> Grid:
-    """Split delimited text into tidy cells."""
-    text = text.lstrip("\ufeff")
-    if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[\[{]|%PDF|\{\\rtf)', text):
+def read_text(pieces: deque[str], guessed_encoding: str | None = None) -> Grid:
+    """Split delimited text into tidy cells, dropping each piece once it is split."""
+    lines = list(islice((x for piece in pieces for x in piece.split("\n")), 5000))
+    start = "\n".join(lines).strip()
+    if re.match(r'<[!?a-zA-Z]|\{\s*"|\[\s*[\[{]|%PDF|\{\\rtf', start):
         raise DataError(
-            f"The file starts with {quote(text.strip()[:30])}: it is a web page, a "
+            f"The file starts with {quote(start[:30])}: it is a web page, a "
             "document or JSON, not a table. Export the table as CSV."
         )
-    lines = list(islice((x for run in _pieces(text) for x in run.split("\n")), 5000))
-    declared = re.match(r'(?i)"?sep=([^\w"\r\n])"?[,;\t]*(?![^\r\n])', text)
+    declared = lines and re.fullmatch(r'(?i)"?sep=([^\w"])"?[,;\t]*', lines[0])
     separator = declared[1] if declared else _find_separator(lines)
-    text = text[declared.end() :] if declared else text
-    pieces = (_spaced(piece, separator) for piece in _pieces(text))
-    cells = Splitter(_delimiter(separator)).split(pieces)
+    if declared:
+        pieces[0] = pieces[0].removeprefix(lines[0])
+    spaced = (_spaced(pieces.popleft(), separator) for _ in range(len(pieces)))
+    cells = Splitter(_delimiter(separator)).split(spaced)
     last = next((line for line in reversed(lines) if line.strip()), "")
     return Grid.of(
         *cells,
@@ -41,15 +43,17 @@ def read_text(text: str, guessed_encoding: str | None = None) -> Grid:
     )
 
 
-def _pieces(text: str) -> Iterator[str]:
+def cut(text: str) -> deque[str]:
     """The text in runs of whole lines, each ended by a line feed."""
-    start, line_end = 0, re.compile(r"\r{0,2}\n|\r|\Z")
+    pieces: deque[str] = deque()
+    text, start = text.lstrip("\ufeff"), 0
     while start < len(text):
-        stop = next(line_end.finditer(text, min(start + _PIECE, len(text)))).end()
+        stop = next(_LINE_END.finditer(text, min(start + _PIECE, len(text)))).end()
         piece, start = text[start:stop], stop
         for end in ("\r\r\n", "\r\n", "\r") if "\r" in piece else ():
             piece = piece.replace(end, "\n")
-        yield piece if piece.endswith("\n") else piece + "\n"
+        pieces.append(piece if piece.endswith("\n") else piece + "\n")
+    return pieces
 
 
 def _delimiter(separator: str) -> str:
