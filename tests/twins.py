@@ -96,3 +96,64 @@ def goodness_of_fit(draws, pmf):
     used = expected > 0
     statistic = np.sum((observed[used] - expected[used]) ** 2 / expected[used])
     return stats.chi2.sf(statistic, used.sum() - 1)
+
+
+def count_chances(counting, count, sizes, share=1.0, cv=0.0):
+    """P(count | size), from SciPy's distributions."""
+    mean = share * np.maximum(sizes, 1e-300)
+    if counting == "binomial":
+        return stats.binom.pmf(count, sizes, share)
+    if counting == "lognormal":
+        sigma = max(np.sqrt(np.log1p(cv**2)), 1e-12)
+        law = stats.lognorm(sigma, scale=np.exp(-(sigma**2) / 2))
+        with np.errstate(over="ignore"):
+            return law.sf((count - 0.5) / mean) - law.sf((count + 0.5) / mean)
+    if counting == "poisson" or not cv:
+        return stats.poisson.pmf(count, mean)
+    return stats.nbinom.pmf(count, cv**-2, 1 / (1 + cv**2 * mean))
+
+
+class DenseFilter:
+    """The forward and backward recursions on every size up to a truncation.
+
+    ``matrices`` has the step to each later time; ``chances`` a list of P(count | size)
+    for each time; ``initial`` is the mean of a Poisson first size, or None.
+    """
+
+    def __init__(self, matrices, chances, initial=None, alive=False):
+        sizes = np.arange(len(matrices[0]))
+        seen = [np.prod([np.ones(len(sizes)), *each], axis=0) for each in chances]
+        if initial:
+            first = stats.poisson.pmf(sizes, initial)
+            mass = first * seen[0]
+        else:
+            mass = np.r_[0, seen[0][1:] / sizes[1:]]
+            first = mass = mass / mass.sum()
+        seen[-1][0] *= not alive
+        self.filtered, self.predicted = [mass], [first]
+        for matrix, chance in zip(matrices, seen[1:], strict=True):
+            self.predicted.append(self.filtered[-1] @ matrix)
+            self.filtered.append(self.predicted[-1] * chance)
+            first = first @ matrix
+        self.survival, self.loglike = first[1:].sum(), np.log(self.filtered[-1].sum())
+        future, self.smoothed = np.ones(len(sizes)), []
+        for t in range(len(seen) - 1, -1, -1):
+            self.smoothed.insert(0, self.filtered[t] * future / self.filtered[-1].sum())
+            future = matrices[t - 1] @ (seen[t] * future)
+
+    def corrected(self, candidates=np.inf):
+        credit = np.log1p(-((1 - self.survival) ** candidates)) - np.log(self.survival)
+        return self.loglike + credit
+
+
+def dense_filter(process, counts, counting, top, share=1.0, cv=0.0, **options):
+    """The dense recursions for a Series whose index may repeat and leave gaps."""
+    seen, sizes = counts.notna().to_numpy(), np.arange(top + 1)
+    shares, cvs = (np.broadcast_to(x, len(counts))[seen] for x in (share, cv))
+    counts = counts[seen]
+    chances = [[] for _ in range(counts.index[-1] - counts.index[0] + 1)]
+    for (time, count), share, cv in zip(counts.items(), shares, cvs, strict=True):
+        chance = count_chances(counting, count, sizes, share, cv)
+        chances[time - counts.index[0]].append(chance)
+    matrices = [dense_matrix(process, top)] * (len(chances) - 1)
+    return DenseFilter(matrices, chances, **options)

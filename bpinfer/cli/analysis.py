@@ -57,7 +57,7 @@ class Analysis:
         if why := _deaths(panel_of(census)):
             rows[0]["notes"].insert(0, why)
             return rows, results
-        rows.append(attempted(partial(self._row, census, self.methods[1], results)))
+        rows.append(attempted(partial(self._row, counts, self.methods[1], results)))
         rows[1]["method"] = self.methods[1]
         if not rows[1]["error"]:
             rows[0]["notes"] = [
@@ -67,7 +67,12 @@ class Analysis:
         return rows, results
 
     def _row(self, counts: Any, method: str, results: list[Results]) -> Row:
-        result = self.recipe.fit(counts, method)
+        recipe = (
+            self.recipe
+            if method == "conditional"
+            else self.recipe.without("candidates")
+        )
+        result = recipe.fit(counts, method)
         row = described(result) | {"method": method}
         if self.intervals:
             self._add_intervals(row, result)
@@ -102,7 +107,7 @@ class Analysis:
         sizes = forecast.summary_frame()[["mean", "median", "lower", "upper"]]
         risks = result.extinction_risk(horizon, self.threshold, population=name)
         table = pd.concat([sizes, risks[["risk", "lower", "upper"]]], axis=1)
-        if forecast.history.iloc[-1]:  # of the dead, they say only that
+        if not fit_of(result).panel.population(name).extinct:  # they say only that
             notes += forecast.notes
         return [
             {

@@ -13,6 +13,7 @@ from bpinfer.data import datasets
 
 CURVES = ("ricker", "beverton-holt", "gompertz", "theta-logistic", "allee", "constant")
 LAWS = ("birth-death", "poisson", "geometric", "negative-binomial", "binary")
+COUNTING = ("poisson", "negative-binomial", "lognormal", "binomial")
 METHODS = ("mle", "conditional", "size-biased", "moments", "autoregression")
 _FORMATS = ("text", "csv", "json")
 
@@ -32,6 +33,7 @@ examples:
   bpinfer fit census.xlsx --count wolves --horizon 20 --threshold 5
   bpinfer fit moths.csv --environment gamma --plot moths.png
   bpinfer fit sites.csv --by site --zeros missing --jobs 2 --format csv
+  bpinfer fit birds.csv --counting negative-binomial --candidates 20
   bpinfer fit sites.csv --by site --population north
   bpinfer fit replicates.csv --pool"""
 _SIMULATE_EXAMPLES = """\
@@ -98,6 +100,25 @@ def _add_counts(group: Any) -> None:
         help="one step: a number of years, or for dates a period like M")  # fmt: skip
 
 
+def _missing_se(text: str) -> str | float:
+    try:
+        return text if text == "estimate" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"must be estimate or a cv, not {text!r}"
+        ) from None
+
+
+def _add_errors(group: Any) -> None:
+    add = group.add_argument
+    add("--se", metavar="COLUMN", help="each count's standard error")
+    add("--missing-se", type=_missing_se, metavar="CV",
+        help="for counts with none: a cv to assume, or estimate")  # fmt: skip
+    add("--effort", metavar="COLUMN", help="a factor on each expected count")
+    add("--candidates", type=_whole(1), metavar="N",
+        help="bound the correction: this is one survivor of N populations")  # fmt: skip
+
+
 def _add_model(group: Any) -> None:
     add = group.add_argument
     add_choice(
@@ -110,6 +131,8 @@ def _add_model(group: Any) -> None:
             "{} (default: the first two; the others need --mean constant)")  # fmt: skip
     add("--fixed", type=_assignment, action="append", metavar="NAME=VALUE",
         help="hold a parameter; may be repeated")  # fmt: skip
+    add_choice(group, "--counting", COUNTING, "the counts have error: {}")
+    add("--initial", choices=("poisson",), help="the law of the first true size")
     add("--pool", action="store_true", help="share parameters among the populations")
 
 
@@ -131,6 +154,7 @@ def _add_process(group: Any) -> None:
     add = group.add_argument
     add_choice(group, "--mean", CURVES, "{} (default: ricker, or constant with --m)")
     add_choice(group, "--offspring", LAWS, "{} (default: poisson)")
+    add_choice(group, "--counting", COUNTING, "write counts with error: {}")
     for flag, what in [
         ("--r", "the mean offspring at small sizes"),
         ("--K", "the carrying capacity"),
@@ -140,6 +164,8 @@ def _add_process(group: Any) -> None:
         ("--turnover", "the parameter of birth-death offspring"),
         ("--dispersion", "the parameter of negative-binomial offspring"),
         ("--env-var", "the variance of a gamma environment"),
+        ("--count-cv", "the cv of negative-binomial or lognormal counting"),
+        ("--detection", "the chance of being seen, in binomial counting"),
     ]:
         add(flag, type=float, metavar="X", help=what)
 
@@ -174,7 +200,8 @@ def parser() -> argparse.ArgumentParser:
               usage="bpinfer fit (FILE | --dataset NAME) [options]",
               epilog=_FIT_EXAMPLES)  # fmt: skip
     add_input(fit.add_argument_group("input"))
-    _add_counts(fit.add_argument_group("counts"))
+    _add_counts(counts := fit.add_argument_group("counts"))
+    _add_errors(counts)
     _add_model(fit.add_argument_group("model"))
     _add_output(fit.add_argument_group("output"))
 

@@ -25,10 +25,24 @@ def _check_flags(args: Namespace) -> None:
         raise ValueError("--threshold goes with --horizon.")
     if args.method not in (None, *_LIKELIHOODS) and args.mean != "constant":
         raise ValueError(f"--method {args.method} goes with --mean constant.")
+    if args.candidates and args.method not in (None, "conditional"):
+        raise ValueError("--candidates goes with --method conditional.")
     if args.mean == "free":
-        for name in ("environment", "fixed", "horizon"):
+        for name in (
+            "environment",
+            "fixed",
+            "horizon",
+            "counting",
+            "se",
+            "effort",
+            "candidates",
+            "initial",
+            "missing_se",
+        ):
             if vars(args)[name]:
-                raise ValueError(f"--{name} needs a mean curve, not --mean free.")
+                raise ValueError(
+                    f"--{name.replace('_', '-')} needs a mean curve, not --mean free."
+                )
         if args.method == "conditional":
             raise ValueError("--method conditional needs a curve, not --mean free.")
         if args.offspring in ("birth-death", "negative-binomial"):
@@ -38,7 +52,7 @@ def _check_flags(args: Namespace) -> None:
             )
 
 
-def _recipe(args: Namespace, is_likelihood: bool) -> Recipe:
+def _recipe(args: Namespace, is_likelihood: bool, errors: dict[str, Any]) -> Recipe:
     offspring = args.offspring
     if is_likelihood and not (offspring or args.environment):
         offspring = "birth-death"
@@ -51,12 +65,16 @@ def _recipe(args: Namespace, is_likelihood: bool) -> Recipe:
         "offspring": offspring,
         "environment": args.environment,
         "fixed": args.fixed and dict(args.fixed),
+        "counting": args.counting,
+        "initial": args.initial,
+        "candidates": args.candidates,
+        **errors,
     }
     given = {name: value for name, value in options.items() if value is not None}
     return Recipe.of(models.get(args.mean, bp.ParametricPSDBP), given)
 
 
-def _analysis(args: Namespace, alone: bool) -> Analysis:
+def _analysis(args: Namespace, alone: bool, errors: dict[str, Any]) -> Analysis:
     methods = ("mle",) if args.mean == "free" else _LIKELIHOODS
     methods = (args.method,) if args.method else methods
     is_likelihood = args.mean != "free" and methods[0] in _LIKELIHOODS
@@ -66,7 +84,7 @@ def _analysis(args: Namespace, alone: bool) -> Analysis:
         raise ValueError("--horizon needs a law here, such as --offspring poisson.")
     usual = "profile" if is_likelihood else "wald"
     return Analysis(
-        _recipe(args, is_likelihood),
+        _recipe(args, is_likelihood, errors),
         methods,
         args.intervals or (usual if alone else None),
         args.horizon,
@@ -146,5 +164,6 @@ def run(args: Namespace) -> None:
             f"--plot draws one fit, and there are {frame.shape[1]:,} populations. "
             "Choose one with --population, or fit them together with --pool."
         )
-    (_fit_together if alone else _fit_apart)(args, _analysis(args, alone), frame)
+    plan = _analysis(args, alone, reading.errors(args, frame))
+    (_fit_together if alone else _fit_apart)(args, plan, frame)
     reading.say_what_was_read(frame, args.format)

@@ -41,7 +41,8 @@ def save(file: str, results: list[Results], rows: list[Row], plan: Analysis) -> 
 
     single = len(fit_of(results[0]).panel.populations) == 1
     ahead = single and all("forecast" in row for row in rows[: len(results)])
-    down, across = 3 if ahead else 1, len(results)
+    hidden = single and not fit_of(results[0]).panel.is_exact
+    down, across = 1 + 2 * ahead + hidden, len(results)
     figure = Figure(figsize=(6 * across, 4 * down), layout="constrained")
     panels = figure.subplots(down, across, squeeze=False)
     with gathering():  # the same warnings are among the notes already
@@ -50,6 +51,8 @@ def save(file: str, results: list[Results], rows: list[Row], plan: Analysis) -> 
             if across > 1:
                 kind = "Plain" if result.method == "mle" else "Corrected"
                 column[0].set_title(f"{kind} fit")
+            if hidden:
+                result.plot_true_size(column[-1])
             if ahead and plan.horizon:
                 result.plot_forecast(plan.horizon, column[1])
                 result.plot_extinction_risk(plan.horizon, plan.threshold, column[2])

@@ -7,12 +7,14 @@ import io
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import bpinfer as bp
+from bpinfer._warnings import gathering
 from bpinfer.cli.formats import wrapped, write_lines
 from bpinfer.cli.wording import printable, tell, with_flags
 
@@ -22,10 +24,17 @@ _FOR_READER = (
 )
 
 
+@lru_cache(maxsize=1)
+def _piped(stream: Any) -> bytes | str:
+    return (stream.buffer if isinstance(stream, io.TextIOWrapper) else stream).read()
+
+
 def _source(file: str) -> Any:
+    """A path, or all of standard input, which may be read for several columns."""
     if file != "-":
         return file
-    return sys.stdin.buffer if isinstance(sys.stdin, io.TextIOWrapper) else sys.stdin
+    content = _piped(sys.stdin)
+    return io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
 
 
 def _name(column: Any, file: str) -> str:
@@ -37,6 +46,9 @@ def _name(column: Any, file: str) -> str:
 def reader_options(args: Namespace) -> dict[str, Any]:
     """The keywords of `read_counts` for the flags that were given."""
     given = {x: value for x in _FOR_READER if (value := vars(args)[x]) is not None}
+    has_errors = args.se or args.effort or vars(args).get("counting", True)
+    if has_errors and args.file:  # several counts of one time are then visits
+        given.setdefault("repeats", "keep")
     if "missing" in given:
         given["missing"] = [x for codes in args.missing for x in codes.split(",")]
     return given
@@ -60,15 +72,43 @@ def read(args: Namespace) -> pd.DataFrame:
     if isinstance(counts, pd.Series):
         frame = counts.to_frame(_name(counts.name, args.file))
     about = _about(counts.attrs, frame) if counts.attrs else {}
+    about |= {"names": list(frame.columns), "placed": _placed(counts.attrs)}
     frame = frame[_chosen(frame, args.population)] if args.population else frame
     frame.attrs = about
     return frame
+
+
+def errors(args: Namespace, counts: pd.DataFrame) -> dict[str, Any]:
+    """The keywords for the columns of standard errors and efforts, if any."""
+    found: dict[str, Any] = {"missing_se": args.missing_se}
+    for name in ("se", "effort"):
+        if (column := vars(args)[name]) is None:
+            continue
+        if args.dataset or args.repeats not in (None, "keep"):
+            other = "--dataset" if args.dataset else f"--repeats {args.repeats}"
+            raise ValueError(f"--{name} does not go with {other}.")
+        options = reader_options(args) | counts.attrs["placed"] | {"count": column}
+        options.pop("absent", None)
+        with gathering():  # what there is to say of the file has been said
+            table = pd.DataFrame(bp.read_counts(_source(args.file), **options))
+        # Beside columns of counts, those of errors are matched in order.
+        if not counts.attrs["placed"].get("by"):
+            if table.shape[1] != len(names := counts.attrs["names"]):
+                raise ValueError(f"--{name} needs a column for each column of counts.")
+            table.columns = names
+        found[name] = table
+    return {name: value for name, value in found.items() if value is not None}
 
 
 def _listed(columns: Sequence[str | int]) -> str:
     names = [f"column {x}" if isinstance(x, int) else repr(x) for x in columns[:6]]
     more = f" and {len(columns) - 6:,} more" if len(columns) > 6 else ""
     return ", ".join(names) + more
+
+
+def _placed(taken: dict[str, Any]) -> dict[str, Any]:
+    """The reader's choices of time and populations, as its keywords."""
+    return {name: taken[name] for name in ("time", "by") if taken.get(name)}
 
 
 def _about(taken: dict[str, Any], frame: pd.DataFrame) -> dict[str, Any]:

@@ -33,6 +33,9 @@ _MEANINGS = {
     "sigma2": "the offspring variance",
     "turnover": "the rate of births and deaths that cancel",
     "dispersion": "the offspring variance beyond Poisson's",
+    "count_cv": "the relative error of a count",
+    "detection": "the chance that an individual is seen",
+    "initial": "the mean first size",
     "env_var": "the variance between good and bad years",
 }
 
@@ -67,12 +70,22 @@ def numbered(notes: Sequence[str]) -> list[str]:
 
 
 def _head(result: Results, intervals: str | None) -> list[str]:
+    candidates = fit_of(result).estimate.candidates
     panel, model = fit_of(result).panel, fit_of(result).estimator.description
     pairs = [
         ("Counts", panel.name, "Sample", panel.sample),
         ("Mean", model["Mean"], "No. transitions", str(result.nobs)),
         ("Offspring", model["Offspring"], "Intervals", str(intervals)),
     ]
+    if "Counting" in model or candidates < math.inf:
+        pairs.append(
+            (
+                "Counting",
+                model.get("Counting", "exact"),
+                "Candidates",
+                f"{candidates:g}",
+            )
+        )
     return [
         f"{a + ':':<11}{shortened(b, 27):>27}   {c}:{shortened(d, 28):>{36 - len(c)}}"
         for a, b, c, d in pairs
@@ -187,7 +200,7 @@ def of_one(results: list[Results], rows: list[Row], plan: Analysis) -> list[str]
     """The estimates, any forecasts, and the notes."""
     both = len(results) == 2
     if both:
-        lines, notes = _side_by_side(results[0], rows, plan), _notes_of_both(rows)
+        lines, notes = _side_by_side(results[1], rows, plan), _notes_of_both(rows)
     else:
         lines, notes = _single(results[0], plan), _notes_of_one(results[0], rows)
     for row, side in zip(rows, _SIDES, strict=False):

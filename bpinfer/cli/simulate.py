@@ -5,7 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+
 from bpinfer.cli.formats import write_table
+from bpinfer.components.counting import COUNTING_LAWS, CountingLaw, checked_parameter
 from bpinfer.components.curves import CURVES
 from bpinfer.components.laws import LAWS, open_parameter
 from bpinfer.process.process import Process
@@ -46,16 +49,34 @@ def _law(args: Namespace) -> Any:
     return (name or "poisson") if value is None else law(value)
 
 
+def _counting(args: Namespace) -> CountingLaw | None:
+    """The counting law that is named, with its parameter."""
+    family = COUNTING_LAWS.get(args.counting)
+    given = {
+        x: y for x in ("count_cv", "detection") if (y := vars(args)[x]) is not None
+    }
+    if set(given) != {family.parameter if family else None} - {None}:
+        raise ValueError(
+            "--counting binomial takes --detection, lognormal and negative-binomial "
+            "take --count-cv, and nothing else takes either."
+        )
+    return family and family(**{x: checked_parameter(x, y) for x, y in given.items()})
+
+
 def run(args: Namespace) -> None:
     """Write one path, or several in long form."""
+    counting, rng = _counting(args), np.random.default_rng(args.seed)
     paths = Process(_mean(args), _law(args), args.env_var).simulate(
         args.steps,
         args.initial,
         args.repetitions,
         args.condition,
-        rng=args.seed,
+        rng=rng,
         n_jobs=args.jobs,
     )
+    if counting:
+        errors = np.array(counting.detection), np.array(counting.count_cv)
+        paths[:] = counting.draw(paths.to_numpy(float), *errors, rng).astype(np.int64)
     if args.repetitions is None:
         write_table(["generation", "count"], paths.items(), args.format)
         return

@@ -10,6 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer._ext.counting import Counting
 
@@ -129,6 +130,14 @@ class BinomialCounting(CountingLaw):
     ) -> Floats:
         seen = rng.binomial(np.minimum(size, _LARGE).astype(np.int64), share)
         return np.where(size < _LARGE, seen, np.round(share * size))
+
+
+def checked_parameter(name: str, value: float) -> float:
+    """Refuse a count_cv or a detection that cannot be."""
+    value = _checks.real(name, value, above=name == "detection")
+    if name == "detection" and value > 1:
+        raise ValueError(f"detection is a chance, so at most 1, not {value:g}.")
+    return value
 
 
 COUNTING_LAWS: dict[str, type[CountingLaw]] = {

@@ -15,6 +15,7 @@ from bpinfer.components.counting import (
     BinomialCounting,
     CountingLaw,
     LognormalCounting,
+    checked_parameter,
 )
 from bpinfer.components.part import FAR, Axis, Params, ScalarPart, log_axis
 from bpinfer.components.ratios import LogRatios
@@ -56,10 +57,7 @@ class CountingPart(ScalarPart[CountingLaw]):
         return [getattr(member, name) for name in self.names]
 
     def check(self, name: str, value: float) -> float:
-        value = _checks.real(name, value, above=name == "detection")
-        if name == "detection" and value > 1:
-            raise ValueError(f"detection is a chance, so at most 1, not {value:g}.")
-        return value
+        return checked_parameter(name, value)
 
     def guess(self, share: float) -> CountingLaw:
         """A law to which this share of the scatter in the log ratios is due."""

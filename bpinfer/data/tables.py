@@ -20,6 +20,7 @@ from bpinfer.exceptions import DataError
 
 _TIME_NAMES = {"year", "years", "time", "date", "generation", "season"}
 _SERIAL = words.SERIAL - {"n", "number", "x"}
+_SITES = words.SPECIES | words.LABEL | {"site", "series", "plot", "location"}
 _DATES = {"datetime64", "datetime", "date", "period"}
 
 
@@ -140,7 +141,7 @@ def _refuse_labels(frame: pd.DataFrame) -> None:
         sites = [
             name
             for name, first in zip(frame.columns, firsts, strict=True)
-            if isinstance(first, str) or words.only_words(str(name), words.POPULATION)
+            if isinstance(first, str) or words.is_word(str(name), _SITES)
         ]
         if sites or time is not None:
             raise _long(times.name, next((x for x in sites if x != times.name), "site"))
@@ -182,7 +183,8 @@ def _is_time(frame: pd.DataFrame, position: int, first: Any) -> bool:
         return True
     if words.has_word(name, words.TIME) and are_years(np.sort(distinct), 2, even=False):
         return True
-    if (named or leads) and is_counter(values, 3 if named else 6):
+    bare = leads and not isinstance(frame.columns[0], str) and values[0] < 2
+    if (named or bare) and is_counter(values, 3 if named else 6):
         return True
     return are_years(distinct, 3 if numbered else 6) or (leads and _lone_years(frame))
 
@@ -197,11 +199,8 @@ def _time_as_population(name: Hashable) -> DataError:
     return DataError(
         Message(
             f"The column {name!r} looks like time, and would be read as a population. ",
-            InPython(
-                f"Make it the index, with set_index({name!r}) of a pandas frame",
-                "Name it with ",
-            ),
-            InPython("", Remedy("time")),
+            InPython("Make it the index, with ", "Name it with "),
+            Remedy("time", spelled=f"set_index({name!r}) of a pandas frame"),
             ".",
             InPython(" If it does hold counts, rename it and index them by time."),
         )
@@ -211,7 +210,14 @@ def _time_as_population(name: Hashable) -> DataError:
 def _long(time: Hashable, site: Hashable) -> DataError:
     time = "year" if time is None else time
     return DataError(
-        f"The counts look like a long table, with several rows for one {time!r}. Fit "
-        f'it with from_formula("count ~ 1", table, time={time!r}, by={site!r}), or get '
-        "a column for each population from pivot() or read_counts(file, by=)."
+        Message(
+            f"The counts look like a long table, with several rows for one {time!r}. ",
+            InPython(
+                f'Fit it with from_formula("count ~ 1", table, time={time!r}, '
+                f"by={site!r}), or get a column for each population from pivot() or ",
+                "Name the column of populations with ",
+            ),
+            Remedy("by", spelled="read_counts(file, by=)"),
+            ".",
+        )
     )

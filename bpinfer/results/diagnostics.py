@@ -89,12 +89,19 @@ def serial_correlation(residuals: Residuals, scores: Floats, lags: int) -> TestR
     return TestResult(total, float(chdtrc(df, total)), df, description)
 
 
-def _advice(fit: Fit) -> str:
+def _advice(fit: Fit, is_rejected: bool) -> str:
+    """The law to turn to, which is named only if it does fit better."""
     if not fit.is_likelihood:
-        return "Fit the counts by likelihood under other laws, and compare them."
+        return (
+            " Fit the counts by likelihood under other laws, and compare them."
+            * is_rejected
+        )
     if (better := better_law(fit)) is None:
-        return "Neither birth-death offspring nor a gamma environment fits better."
-    return Message("With ", better[0], f" the AICc is lower by {better[1]:.1f}.")
+        return (
+            " Neither birth-death offspring nor a gamma environment fits better."
+            * is_rejected
+        )
+    return Message(" With ", better[0], f" the AICc is lower by {better[1]:.1f}.")
 
 
 def _dispersion_note(fit: Fit, residuals: Residuals) -> list[str]:
@@ -107,7 +114,7 @@ def _dispersion_note(fit: Fit, residuals: Residuals) -> list[str]:
     return [
         f"Warning: the offspring law is rejected for {'over' if more else 'under'}"
         f"dispersion (Pearson variance ratio {ratio:.3g}, {chance}), so the standard "
-        f"errors and intervals are too {'narrow' if more else 'wide'}. " + _advice(fit)
+        f"errors and intervals are too {'narrow' if more else 'wide'}."
     ]
 
 
@@ -159,9 +166,12 @@ def notes(fit: Fit) -> list[str]:
             return []
     except (NumericalError, MemoryError, ValueError) as error:
         return ["The fit could not be checked against the counts. " + message_of(error)]
+    rejected = _dispersion_note(fit, residuals)
+    misfits = [*rejected, *_outlier_note(fit, residuals)]
+    if misfits:
+        misfits[0] += _advice(fit, bool(rejected))
     return [
-        *_dispersion_note(fit, residuals),
-        *_outlier_note(fit, residuals),
+        *misfits,
         *_correlation_note(residuals),
         *counting_notes.suggested(residuals),
         *found,

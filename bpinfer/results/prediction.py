@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -73,24 +73,34 @@ class Prediction(Estimates):
         index = panel.timeline.labels(chosen.time(-1) + np.arange(1, count + 1))
         return Projector(draws, count), chosen, index
 
-    def _size_laws(self, population: Population) -> list[SizeLaw]:
-        record = Record.of(population)
-        return size_laws(
-            record, self._fit.point, range(record.length), self._estimate.conditional
-        )
+    def _size_laws(
+        self, population: Population, uncertain: bool
+    ) -> list[tuple[float, list[SizeLaw]]]:
+        record, alive = Record.of(population), self._estimate.conditional
+        points = self._plausible if uncertain else [self._fit.point]
+        points, level = points[:: max(len(points) // 64, 1)], 0 if uncertain else 2
+        times = range(record.length)
+        return [
+            (1 / len(points), size_laws(record, x, times, alive, level)) for x in points
+        ]
 
     def true_size(
-        self, alpha: float = 0.05, *, population: Hashable = None
+        self,
+        alpha: float = 0.05,
+        *,
+        population: Hashable = None,
+        parameter_uncertainty: bool = False,
     ) -> pd.DataFrame:
         """Return the true size at every time, gaps included, given all the counts.
-
-        The parameters are held at their estimates.
 
         Parameters
         ----------
         alpha : float, default 0.05
         population : label, optional
             One of several. By default all are given, indexed by name and time.
+        parameter_uncertainty : bool, default False
+            Mix over the plausible parameters, in place of holding their estimates.
+            That widens the band most where little of the scatter is real change.
 
         Returns
         -------
@@ -109,7 +119,7 @@ class Prediction(Estimates):
             self._fit.panel,
             population,
             _checks.tail_area(alpha),
-            lambda x: [(1, self._size_laws(x))],
+            partial(self._size_laws, uncertain=parameter_uncertainty),
         )
 
     def get_forecast(

@@ -180,7 +180,7 @@ class Results(Inference, Prediction):
         alpha: float = 0.05,
         population: Hashable = None,
     ) -> Figure:
-        """Draw the counts over the band of `true_size`.
+        """Draw the counts over the band of `true_size`, with parameter uncertainty.
 
         Examples
         --------
@@ -194,7 +194,9 @@ class Results(Inference, Prediction):
         chosen = panel.population(population)
         shares = Record.of(chosen).errors(self._fit.point.counting)[0]
         label = "Counts" if (shares == 1).all() else "Counts over their share"
-        sizes = self.true_size(alpha, population=chosen.name)
+        sizes = self.true_size(
+            alpha, population=chosen.name, parameter_uncertainty=True
+        )
         return plot_true_size(sizes, panel.series(chosen) / shares, label, alpha, ax)
 
     def plot_forecast(

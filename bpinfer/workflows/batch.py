@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -60,7 +60,15 @@ class Recipe:
                 f"{model.__name__} has no option {unknown[0]!r}. Its options are "
                 f"{', '.join(sorted(known))}."
             )
+        if left.get("counting"):
+            left["exact"] = False
         return cls(model, *({x: left.pop(x) for x in c if x in left} for c in calls))
+
+    def without(self, option: str) -> Recipe:
+        """The recipe, with one option of the fit left at its default."""
+        return replace(
+            self, for_fit={x: y for x, y in self.for_fit.items() if x != option}
+        )
 
     def build(self, counts: Any) -> Any:
         """The model of some counts."""
@@ -72,11 +80,14 @@ class Recipe:
 
     def trial(self, frame: pd.DataFrame, method: str) -> Results | None:
         """Fit a harmless series, so that a mistaken option raises once and at once."""
-        with suppress(DataError):
-            Census(pd.Series(1, frame.index), **self.for_census)
+        # Any number will do in place of a table of errors.
+        errors = {x: 1 for x in ("se", "effort") if self.for_census.get(x) is not None}
+        plain = replace(self, for_census=self.for_census | errors)
+        with suppress(DataError), gathering():
+            Census(pd.Series(1, frame.index), **plain.for_census)
         try:
             with gathering():
-                return self.fit(Census(_TRIAL), method)
+                return plain.fit(Census(_TRIAL), method)
         except (DataError, ArithmeticError):
             return None
         except (TypeError, ValueError):
@@ -163,6 +174,8 @@ def own_counts(column: pd.Series) -> pd.Series:
     Only a regular index of dates is kept whole, since it shows the step.
     """
     own, index = column.dropna(), column.index
+    if not index.is_unique:  # visits are matched to their errors by position
+        return column
     if not isinstance(index, pd.DatetimeIndex) or len(own) == len(index):
         return own
     days = np.diff(index.sort_values().tz_localize(None)) / np.timedelta64(1, "D")
@@ -242,8 +255,8 @@ def fit_many(
         Worker processes; -1 for one a processor. Under
         ``joblib.parallel_config(backend="dask")`` the whole cluster is used instead.
     **options
-        Arguments of `Census` (``zeros``, ``rounding``, ``step``), of the model
-        (such as ``mean``, ``offspring``) and of its ``fit`` (such as ``fixed``).
+        Arguments of `Census` (such as ``zeros``, or a frame of ``se``), of the model
+        (such as ``mean``, ``counting``) and of its ``fit`` (such as ``candidates``).
 
     Returns
     -------

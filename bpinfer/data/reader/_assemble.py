@@ -72,8 +72,7 @@ def read_block(table: Table, columns: list[int], whole: bool | None = None) -> F
             Message(
                 f"Row {grid.lines[row]}, column {table.title(columns[column])} was "
                 "read as a gap, but in an .xls or .xlsb file an error such as #REF! "
-                "looks the same as a blank. Save it as .xlsx or, if it has no errors, "
-                "pass ",
+                "looks like a blank. Save it as .xlsx or, if it has no errors, pass ",
                 Remedy("missing", "", 'missing=[""]'),
                 ".",
             )
