@@ -255,6 +255,7 @@ def test_the_higher_of_two_maxima_is_found(shared_data, name, environment):
         ({0: 5, 1: 6, 2: 7, 3: 4, 9999: 8}, {}, {}, "gap of 9,996"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:No count lies between")
 def test_impossible_data(counts, options, fit, message):
     with pytest.raises(bp.DataError, match=message):
         bp.ParametricPSDBP(counts, **options).fit(**fit)
