@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft, linalg, optimize, stats
 
+from bpinfer.estimation.scoring import student_quantiles
+
 
 def numpy_paths(steps: int, paths: int, K: int) -> np.ndarray:
     """Beverton-Holt Poisson paths, vectorised over the paths."""
@@ -109,3 +111,35 @@ def dense_q_process(K: int) -> float:
     z = np.arange(1, int(1.5 * K) + 1)
     Q = stats.poisson.pmf(z, (2.0 * K * z / (K + z))[:, None])
     return linalg.eig(Q, left=True)[0].real.max()
+
+
+def local_level(times: np.ndarray, counts: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """The quantiles of a random walk in log(1 + count) that is seen with noise."""
+    logs = np.log1p(counts)
+
+    def run(share: float) -> tuple[float, float, float, float]:
+        """The Kalman filter, where a share of a unit variance is the walk's."""
+        level, spread, squares, deviance = logs[0], 1 - share, 0.0, 0.0
+        for span, seen in zip(np.diff(times), logs[1:], strict=True):
+            spread += share * span
+            total = spread + 1 - share
+            squares, deviance = (
+                squares + (seen - level) ** 2 / total,
+                deviance + np.log(total),
+            )
+            level, spread = (
+                level + spread / total * (seen - level),
+                spread * (1 - share) / total,
+            )
+        scale = squares / (len(logs) - 1)
+        return deviance + (len(logs) - 1) * np.log(scale), level, spread, scale
+
+    share = min(np.linspace(0, 1, 41) ** 2, key=lambda x: run(x)[0])
+    bounds = max(share - 0.05, 0), min(share + 0.05, 1)
+    share = optimize.minimize_scalar(
+        lambda x: run(x)[0], bounds=bounds, method="bounded"
+    ).x
+    _, level, spread, scale = run(share)
+    return student_quantiles(
+        level, scale * (spread + share * ahead + 1 - share), len(logs) - 2
+    )

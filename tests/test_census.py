@@ -148,3 +148,10 @@ def test_datasets():
         assert plain.params.iloc[0] - fair.params.iloc[0] > plain.bse.iloc[0]
     with pytest.raises(bp.DataError, match="whooping_crane"):
         bp.datasets.load("dodo")
+
+
+def test_a_count_that_arithmetic_has_blurred_is_whole():
+    census = bp.Census([97.00000000000001, 0.1 * 3 * 100, 28.999999999999996])
+    assert census.counts.tolist() == [97, 30, 29] and not census.notes
+    with pytest.raises(bp.DataError, match="not a whole number"):
+        bp.Census([97.000001, 30])

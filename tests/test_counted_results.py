@@ -62,14 +62,10 @@ def test_residuals_compare_each_count_with_its_law_given_those_before(result, de
     table = np.array(
         [count_chances("negative-binomial", y, SIZES, 1, 0.4) for y in range(1500)]
     )
-    means, deviations, bounds, before = [], [], [], None
+    means, deviations, bounds, masses = [], [], [], list(dense.predicted)
     for time, count in COUNTS.iloc[1:].items():
-        mass = (
-            mass * table[before[1]]
-            if before and before[0] == time
-            else dense.predicted[time]
-        )
-        pmf, before = table @ mass / mass.sum(), (time, count)
+        pmf = table @ masses[time] / masses[time].sum()
+        masses[time] = masses[time] * table[count]
         means.append(pmf @ np.arange(1500))
         deviations.append(np.sqrt(pmf @ (np.arange(1500) - means[-1]) ** 2))
         bounds.append(stats.norm.ppf([pmf[:count].sum(), pmf[: count + 1].sum()]))
@@ -262,7 +258,8 @@ def test_many_series_and_the_command_line(tmp_path, capsys):
         ["year", "site"]
     )
     long.to_csv(file := tmp_path / "sites.csv")
-    line = "--by site --count count --se sd --mean constant --offspring poisson --candidates 20 --format csv"
+    line = "--by site --count count --se sd --mean constant --offspring poisson"
+    line += " --candidates 20 --format csv"
     assert main(["fit", str(file), *line.split()]) == 0
     rows = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert rows["llf"][1::2].tolist() == pytest.approx(table["llf"].tolist())
@@ -275,7 +272,8 @@ def test_the_command_line_draws_counts_and_fits_visits(tmp_path, capsys):
     assert drawn["count"].mean() == pytest.approx(300, rel=0.02)
     assert main([*line.split(), "--counting", "binomial"]) == 2
     COUNTS.rename_axis("generation").rename("count").to_csv(file := tmp_path / "x.csv")
-    line = "--counting negative-binomial --mean constant --offspring poisson --intervals wald"
+    line = "--counting negative-binomial --mean constant --offspring poisson"
+    line += " --intervals wald"
     assert (
         main(["fit", str(file), *line.split(), "--plot", str(tmp_path / "x.svg")]) == 0
     )

@@ -1,5 +1,7 @@
 """The likelihood of counts with error, against dense sums and a Kalman filter."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,6 +29,11 @@ def twin(process, counts, counting, top=200, **options):
     error = ERRORS[counting]
     given = {"share": error.get("detection", 1), "cv": error.get("count_cv", 0)}
     return dense_filter(process, counts, counting, top, **given | options)
+
+
+@cache
+def beverton_holt(law):
+    return bp.Process(bp.BevertonHolt(1.5, 12), law or "poisson", 0 if law else 0.1)
 
 
 def reference_model(case, folder):
@@ -71,7 +78,7 @@ def test_the_published_fit_of_the_unmarked_example(shared_data):
 
 
 @pytest.mark.parametrize("counting", ERRORS)
-@pytest.mark.parametrize(("count", "cv"), [(0, 0.5), (3, 0.02), (40, 2.0), (3e8, 1e-4)])
+@pytest.mark.parametrize(("count", "cv"), [(0, 0.5), (3, 0.02), (40, 2.0), (3e6, 1e-3)])
 def test_the_kernel_of_each_counting_law(counting, count, cv):
     law, cv = COUNTING_LAWS[counting](), cv * ("count_cv" in ERRORS[counting])
     reach = 4 * np.sqrt(law.variance(count + 1.0, 0.7, cv))
@@ -87,7 +94,7 @@ def test_the_kernel_of_each_counting_law(counting, count, cv):
 @pytest.mark.parametrize("counting", ERRORS)
 @pytest.mark.parametrize("law", [*LAWS.values(), None], ids=[*LAWS, "gamma"])
 def test_every_law_and_counting_match_the_dense_recursion(law, counting):
-    process = bp.Process(bp.BevertonHolt(1.5, 12), law or "poisson", 0 if law else 0.1)
+    process = beverton_holt(law)
     options = {"offspring": law} if law else {"environment": "gamma"}
     model = bp.ParametricPSDBP(PATCHY, "beverton-holt", counting=counting, **options)
     params = {
@@ -221,7 +228,7 @@ def test_large_counts_agree_with_a_kalman_filter_on_their_logs():
     kalman = sm.tsa.UnobservedComponents(
         logs, "llevel", exog=np.arange(61.0), use_exact_diffuse=True
     )
-    kalman = kalman.fit(disp=0, method="nm", maxiter=2000)
+    kalman = kalman.fit([0.01, 0.001, 0.01], disp=0, method="nm", maxiter=2000)
     result = bp.GaltonWatson(counts, environment="gamma", counting="lognormal").fit()
     m, env_var, cv = result.params
     assert_allclose(

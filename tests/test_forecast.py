@@ -110,3 +110,31 @@ def test_several_populations_and_those_that_have_fallen():
 def test_a_fit_with_no_law_says_how_to_get_a_forecast():
     with pytest.raises(ValueError, match="offspring="):
         bp.GaltonWatson(CRANES).fit().forecast(3)
+
+
+def test_a_year_given_for_steps_or_for_a_size_is_queried():
+    result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
+    with pytest.warns(bp.BPInferWarning, match="For the year 2030, give 37"):
+        result.extinction_risk(2030, parameter_uncertainty=False)
+    with pytest.warns(bp.BPInferWarning, match="1994 looks like a year"):
+        result.predict(1994)
+    with pytest.raises(ValueError, match="not a table"):
+        result.predict(pd.DataFrame({"year": [1994], "size": [140]}))
+    assert result.predict(140) > 140
+
+
+def test_a_mean_far_from_the_median_warns():
+    result = bp.ParametricPSDBP([12] * 8).fit()
+    with pytest.warns(bp.BPInferWarning, match="mean is far from the median"):
+        result.forecast(3)
+
+
+@pytest.mark.parametrize("levels", [0, [0.5, 1], [], np.nan])
+def test_quantiles_need_levels_inside_the_unit_interval(levels):
+    forecast = (
+        bp.GaltonWatson([5, 7, 6], "poisson")
+        .fit()
+        .get_forecast(1, parameter_uncertainty=False)
+    )
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        forecast.quantiles(levels)

@@ -257,3 +257,19 @@ def test_what_real_series_must_show(series):
         bp.ParametricPSDBP(series("muskox_nunivak")).fit().conf_int().loc["K", 1]
         == np.inf
     )
+
+
+def test_a_rejected_law_is_offered_only_one_that_fits_better():
+    steady = [100, 102, 101, 103, 102, 104, 103, 104, 106, 105, 107, 106, 108]
+    notes = " ".join(bp.GaltonWatson(steady, "poisson").fit().notes)
+    assert "underdispersion" in notes and 'offspring="birth-death" the AICc' in notes
+    assert "gamma" not in notes
+    wild = bp.Process(bp.Gompertz(20, 500), env_var=0.8).simulate(40, 500, rng=3)
+    fits = [
+        bp.ParametricPSDBP(wild, "gompertz", "poisson", x).fit()
+        for x in (None, "gamma")
+    ]
+    gain = fits[0].aicc - fits[1].aicc
+    assert f'environment="gamma" the AICc is lower by {gain:.1f}' in " ".join(
+        fits[0].notes
+    )

@@ -1,3 +1,4 @@
+import datetime
 import json
 import os
 from pathlib import Path
@@ -40,15 +41,36 @@ FITS = {
         CRANES, hassell, bounds={"a": (0, None)}
     ).fit(),
 }
+NOISY = pd.DataFrame(
+    [[20.5, 9], [24, 0], [31, 12], [None, 7], [28, 15], [35, 11]], [1, 1, 2, 4, 5, 6],
+    [pd.Period("2001Q1"), datetime.date(2001, 5, 6)],
+)  # fmt: skip
+# And these as the second wrote them.
+LATER_FITS = {
+    "bounded": lambda: bp.ParametricPSDBP(CRANES, "gompertz").fit(
+        "conditional", candidates=20
+    ),
+    "visits": lambda: bp.GaltonWatson(
+        NOISY,
+        "poisson",
+        counting="poisson",
+        effort=NOISY * 0 + [1, 0.4],
+        initial="poisson",
+        rounding=True,
+    ).fit(),
+    "standard_errors": lambda: bp.GaltonWatson(
+        CRANES + 0.5, "birth-death", se=(CRANES / 20).mask(CRANES == 75), missing_se=0.1
+    ).fit(),
+}
 
 
 def load(path, name):
     return bp.load(path, mean=hassell if name == "own_curve" else None)
 
 
-@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize("name", FITS | LATER_FITS)
 def test_a_result_is_restored_whole(name, tmp_path):
-    result, path = FITS[name](), tmp_path / "fit.json"
+    result, path = (FITS | LATER_FITS)[name](), tmp_path / "fit.json"
     result.save(path)
     json.loads(path.read_text(), parse_constant=pytest.fail)
     restored = load(path, name)
@@ -59,6 +81,7 @@ def test_a_result_is_restored_whole(name, tmp_path):
     assert restored.model.census.counts.equals(result.model.census.counts)
     if hasattr(result, "process"):
         options = {"population": "=a"} if name == "pooled" else {}
+        options = {"population": NOISY.columns[1]} if name == "visits" else options
         assert restored.forecast(2, **options).equals(result.forecast(2, **options))
     restored.save(tmp_path / "again.json")
     assert (tmp_path / "again.json").read_text() == path.read_text()
@@ -69,6 +92,26 @@ def test_files_of_format_1_still_open(name):
     saved, fresh = load(SAVED / "format_1" / f"{name}.json", name), FITS[name]()
     assert_allclose(saved.summary_frame(), fresh.summary_frame(), rtol=1e-3)
     assert saved.plot().axes[0].get_xlabel()
+
+
+@pytest.mark.parametrize("name", LATER_FITS)
+def test_files_of_format_2_still_open(name):
+    saved, fresh = bp.load(SAVED / "format_2" / f"{name}.json"), LATER_FITS[name]()
+    assert_allclose(saved.summary_frame(), fresh.summary_frame(), rtol=1e-3)
+    pd.testing.assert_frame_equal(saved.true_size(), fresh.true_size(), rtol=1e-3)
+
+
+def test_a_migrated_file_is_saved_in_the_present_format(tmp_path):
+    old = bp.load(SAVED / "format_1" / "ricker.json")
+    old.save(path := tmp_path / "fit.json")
+    assert json.loads(path.read_text())["format_version"] == 2
+    assert str(bp.load(path).summary()) == str(old.summary())
+
+
+def test_periods_and_dates_stay_the_names_of_populations(tmp_path):
+    LATER_FITS["visits"]().save(tmp_path / "fit.json")
+    names = bp.load(tmp_path / "fit.json").model.census.counts.columns
+    assert names.tolist() == NOISY.columns.tolist()
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
@@ -93,7 +136,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         (lambda text: text.replace("143", "144"), "damaged"),
         (lambda text: text.replace('"estimate"', '"guess"'), "damaged"),
         (
-            lambda text: text.replace('"format_version": 1', '"format_version": 2'),
+            lambda text: text.replace('"format_version": 1', '"format_version": 3'),
             "Upgrade",
         ),
     ],

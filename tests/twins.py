@@ -4,12 +4,14 @@ The reference files hold answers from a separate dense implementation, to 11 dig
 """
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 import bpinfer as bp
+from bpinfer.components.curves.base import Constant
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 
@@ -146,6 +148,17 @@ class DenseFilter:
         return self.loglike + credit
 
 
+@cache
+def _matrix_of(process, top):
+    if not isinstance(process.mean, Constant) or process.env_var:
+        return dense_matrix(process, top)
+    # Each individual adds one more family, which is far quicker than the formula.
+    family, rows = next_pmf(process, 1, np.arange(top + 1)), [np.eye(1, top + 1)[0]]
+    for _ in range(top):
+        rows.append(np.convolve(rows[-1], np.trim_zeros(family, "b"))[: top + 1])
+    return np.array(rows)
+
+
 def dense_filter(process, counts, counting, top, share=1.0, cv=0.0, **options):
     """The dense recursions for a Series whose index may repeat and leave gaps."""
     seen, sizes = counts.notna().to_numpy(), np.arange(top + 1)
@@ -155,5 +168,5 @@ def dense_filter(process, counts, counting, top, share=1.0, cv=0.0, **options):
     for (time, count), share, cv in zip(counts.items(), shares, cvs, strict=True):
         chance = count_chances(counting, count, sizes, share, cv)
         chances[time - counts.index[0]].append(chance)
-    matrices = [dense_matrix(process, top)] * (len(chances) - 1)
+    matrices = [_matrix_of(process, top)] * (len(chances) - 1)
     return DenseFilter(matrices, chances, **options)

@@ -41,6 +41,14 @@ class Analysis:
     horizon: int | None
     threshold: int
 
+    def recipe_for(self, method: str) -> Recipe:
+        """The recipe of one method; only the corrected fit has candidates."""
+        return (
+            self.recipe
+            if method == "conditional"
+            else self.recipe.without("candidates")
+        )
+
     def rows(self, counts: pd.Series) -> list[Row]:
         """The rows of one population among several; a failure is a row too."""
         return self.fits(counts, attempted)[0]

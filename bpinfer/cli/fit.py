@@ -130,7 +130,9 @@ def _fit_together(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
 
 
 def _fit_apart(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
-    trial: Results | None = plan.recipe.trial(frame, plan.methods[0])
+    trial: Results | None = plan.recipe_for(plan.methods[0]).trial(
+        frame, plan.methods[0]
+    )
     jobs = min(workers(args.jobs), frame.shape[1])
     _start_workers(jobs)
     rows = [

@@ -60,7 +60,8 @@ def _counting(args: Namespace) -> CountingLaw | None:
             "--counting binomial takes --detection, lognormal and negative-binomial "
             "take --count-cv, and nothing else takes either."
         )
-    return family and family(**{x: checked_parameter(x, y) for x, y in given.items()})
+    checked = {name: checked_parameter(name, value) for name, value in given.items()}
+    return family(**checked) if family else None
 
 
 def run(args: Namespace) -> None:

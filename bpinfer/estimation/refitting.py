@@ -107,6 +107,8 @@ class FittedLikelihood:
         search = self._search(self.likelihood, {})
         x = search.free.locate(self.point)
         peak = measure(search, x)
+        if not self.panel.is_exact:  # a draw needs little accuracy, and these are dear
+            search.level = -1
         bends, axes = np.linalg.eigh(-np.nan_to_num(peak.hessian, posinf=0, neginf=0))
         root = (axes / np.sqrt(np.maximum(np.abs(bends), 1))) @ axes.T
         return [
@@ -125,7 +127,7 @@ def _radial(
     for _ in range(10):
         point = np.clip(x + length * ray, free.lower, free.upper)
         root = math.sqrt(max(2 * (top - search(point, None)[0]), 0))
-        if abs(root - target) < 0.02:
+        if abs(root - target) < (0.02 if search.level >= 0 else 0.08):
             return point
         if root < target:
             if length >= 8 or (point == best).all():

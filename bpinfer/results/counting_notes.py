@@ -8,6 +8,7 @@ import numpy as np
 
 from bpinfer._checks import Floats
 from bpinfer._messages import Message, Remedy
+from bpinfer.components.curves.base import is_flat
 from bpinfer.estimation.fit import Fit
 from bpinfer.estimation.residuals import Residuals
 
@@ -64,7 +65,8 @@ def _reversal(residuals: Residuals, scores: Floats) -> float:
     if follows.sum() < _LEAST_PAIRS:
         return 0.0
     before, size = np.log(steps.size[:-1][follows]), np.log(steps.size[1:][follows])
-    design = np.column_stack([np.ones(len(size)), size])
+    assert residuals.estimate.process is not None
+    design = np.vander(size, 1 if is_flat(residuals.estimate.process.mean) else 2)
     both = np.column_stack([size - before, scores[1:][follows]])
     change, after = (both - design @ np.linalg.lstsq(design, both)[0]).T
     spread = math.sqrt((change @ change) * (after @ after))

@@ -50,7 +50,9 @@ class Prediction(Estimates):
         if (key := (id(population), uncertain)) not in self._known_draws:
             record, alive = Record.of(population), self._estimate.conditional
             self._known_draws[key] = [
-                Draw(x, *size_laws(record, x, [-1], alive, level=0 if uncertain else 2))
+                Draw(
+                    x, *size_laws(record, x, [-1], alive, level=-1 if uncertain else 2)
+                )
                 for x in points
             ]
         return self._known_draws[key]
