@@ -39,14 +39,17 @@ if TYPE_CHECKING:
     from bpinfer.process.qprocess import QProcess
     from bpinfer.results.comparison import compare
     from bpinfer.results.results import CConsistentResults, MLEResults
+    from bpinfer.workflows.assessment import Assessment, assess, average
     from bpinfer.workflows.batch import fit_many
     from bpinfer.workflows.loading import load
+    from bpinfer.workflows.ranking import assess_many
 
 __version__ = "0.1.0"
 
 __all__ = [
     "PSDBP",
     "Allee",
+    "Assessment",
     "BPInferWarning",
     "BevertonHolt",
     "BinarySplitting",
@@ -69,6 +72,9 @@ __all__ = [
     "QProcess",
     "Ricker",
     "ThetaLogistic",
+    "assess",
+    "assess_many",
+    "average",
     "compare",
     "datasets",
     "fit_many",
@@ -79,6 +85,8 @@ __all__ = [
 
 # Names load on first use, so that `bpinfer --help` need not wait for pandas.
 _HOMES = {
+    "workflows.assessment": "Assessment assess average",
+    "workflows.ranking": "assess_many",
     "workflows.batch": "fit_many",
     "data.census": "Census",
     "data.reader": "read_counts read_table",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -124,3 +125,17 @@ def scattered(
     Even one job goes through joblib, so that a Dask backend takes it over.
     """
     return list(_progress(_surviving(function, items, n_jobs, lost), len(items), label))
+
+
+def start_workers(jobs: int) -> None:
+    """Start joblib's workers deaf to Ctrl-C, or each would print a traceback."""
+    if jobs == 1 or threading.current_thread() is not threading.main_thread():
+        return
+    from joblib import Parallel, delayed
+
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        started = Parallel(jobs, return_as="generator")([delayed(int)()])
+    finally:
+        signal.signal(signal.SIGINT, before)
+    list(started)

@@ -12,9 +12,9 @@ from statsmodels.tools.numdiff import approx_hess
 from twins import LAWS, REFERENCE, dense_loglike, dense_matrix
 
 import bpinfer as bp
+from bpinfer.components.point import Point
 from bpinfer.data.census import panel_of
 from bpinfer.estimation.exact_counts import ExactLikelihood
-from bpinfer.estimation.parameters import Point
 
 CRANES = bp.datasets.load("whooping_crane")
 SMALL = bp.datasets.load("simulated_ricker").iloc[:60]

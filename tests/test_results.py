@@ -11,8 +11,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from twins import dense_matrix
 
 import bpinfer as bp
+from bpinfer.components.point import Point
 from bpinfer.data.census import census_of, panel_of
-from bpinfer.estimation.parameters import Point
 from bpinfer.estimation.replicates import replicate
 from bpinfer.process.process import reproduction_of
 

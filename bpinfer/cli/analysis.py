@@ -75,12 +75,7 @@ class Analysis:
         return rows, results
 
     def _row(self, counts: Any, method: str, results: list[Results]) -> Row:
-        recipe = (
-            self.recipe
-            if method == "conditional"
-            else self.recipe.without("candidates")
-        )
-        result = recipe.fit(counts, method)
+        result = self.recipe_for(method).fit(counts, method)
         row = described(result) | {"method": method}
         if self.intervals:
             self._add_intervals(row, result)

@@ -19,6 +19,7 @@ _FORMATS = ("text", "csv", "json")
 
 _EXAMPLES = """\
 examples:
+  bpinfer assess census.csv --report census.html
   bpinfer fit --dataset whooping_crane
   bpinfer fit wolves.csv --horizon 20 --plot wolves.png
   bpinfer simulate --r 1.2 --K 30 --initial 5 --steps 100 --seed 1
@@ -36,6 +37,14 @@ examples:
   bpinfer fit birds.csv --counting negative-binomial --candidates 20
   bpinfer fit sites.csv --by site --population north
   bpinfer fit replicates.csv --pool"""
+_ASSESS = """\
+Say how large a population is, where it is heading and what its risks are, with
+no model to choose. Several populations get a row each, ranked by risk."""
+_ASSESS_EXAMPLES = """\
+examples:
+  bpinfer assess --dataset whooping_crane
+  bpinfer assess whales.csv --count estimate --se se --report whales.html
+  bpinfer assess sites.csv --by site --jobs 2 --format csv"""
 _SIMULATE_EXAMPLES = """\
 examples:
   bpinfer simulate --r 1.2 --K 30 --initial 5 --steps 100 --seed 1
@@ -98,6 +107,7 @@ def _add_counts(group: Any) -> None:
     add("--round", action="store_true", help="round fractional counts")
     add("--step", type=_step,
         help="one step: a number of years, or for dates a period like M")  # fmt: skip
+    _add_errors(group)
 
 
 def _missing_se(text: str) -> str | float:
@@ -111,6 +121,7 @@ def _missing_se(text: str) -> str | float:
 
 def _add_errors(group: Any) -> None:
     add = group.add_argument
+    add_choice(group, "--counting", COUNTING, "how the counts err: {}")
     add("--se", metavar="COLUMN", help="each count's standard error")
     add("--missing-se", type=_missing_se, metavar="CV",
         help="for counts with none: a cv to assume, or estimate")  # fmt: skip
@@ -131,7 +142,6 @@ def _add_model(group: Any) -> None:
             "{} (default: the first two; the others need --mean constant)")  # fmt: skip
     add("--fixed", type=_assignment, action="append", metavar="NAME=VALUE",
         help="hold a parameter; may be repeated")  # fmt: skip
-    add_choice(group, "--counting", COUNTING, "the counts have error: {}")
     add("--initial", choices=("poisson",), help="the law of the first true size")
     add("--pool", action="store_true", help="share parameters among the populations")
 
@@ -145,9 +155,27 @@ def _add_output(group: Any) -> None:
     add("--threshold", type=_whole(0), metavar="SIZE",
         help="give the risk of falling to this size (default: 0)")  # fmt: skip
     add("--plot", metavar="FILE", help="draw the fit in a .png, .pdf or .svg file")
+    _add_format(group)
+
+
+def _add_format(group: Any) -> None:
+    add = group.add_argument
     add("--format", choices=_FORMATS, default="text", help="default: text")
     add("--jobs", type=_jobs, default=1, metavar="N",
         help="processes, for several populations; -1 for all processors")  # fmt: skip
+
+
+def _add_assessment(group: Any) -> None:
+    add = group.add_argument
+    add("--horizon", type=_whole(1, 1000), default=20, metavar="STEPS",
+        help="how far ahead the risks go (default: 20)")  # fmt: skip
+    add("--report", metavar="FILE", help="write a self-contained .html page")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw the sizes and risks in a .png, .pdf or .svg",
+    )
+    _add_format(group)
 
 
 def _add_process(group: Any) -> None:
@@ -196,12 +224,18 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"bpinfer {__version__}")
     add = top.add_subparsers(dest="command", metavar="COMMAND").add_parser
 
+    assess = add("assess", help="the size, trend and risks of a population",
+                 description=_ASSESS, epilog=_ASSESS_EXAMPLES,
+                 usage="bpinfer assess (FILE | --dataset NAME) [options]")  # fmt: skip
+    add_input(assess.add_argument_group("input"))
+    _add_counts(assess.add_argument_group("counts"))
+    _add_assessment(assess.add_argument_group("output"))
+
     fit = add("fit", help="fit the counts in a file", description=_FIT,
               usage="bpinfer fit (FILE | --dataset NAME) [options]",
               epilog=_FIT_EXAMPLES)  # fmt: skip
     add_input(fit.add_argument_group("input"))
-    _add_counts(counts := fit.add_argument_group("counts"))
-    _add_errors(counts)
+    _add_counts(fit.add_argument_group("counts"))
     _add_model(fit.add_argument_group("model"))
     _add_output(fit.add_argument_group("output"))
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import signal
-import threading
 from argparse import Namespace
 from typing import Any
 
 import pandas as pd
 
 import bpinfer as bp
-from bpinfer._parallel import workers
+from bpinfer._parallel import start_workers, workers
 from bpinfer.cli import plot, reading, records
 from bpinfer.cli.analysis import Analysis
 from bpinfer.cli.formats import write_lines
@@ -92,20 +90,6 @@ def _analysis(args: Namespace, alone: bool, errors: dict[str, Any]) -> Analysis:
     )
 
 
-def _start_workers(jobs: int) -> None:
-    """Start joblib's workers deaf to Ctrl-C, or each would print a traceback."""
-    if jobs == 1 or threading.current_thread() is not threading.main_thread():
-        return
-    from joblib import Parallel, delayed
-
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        started = Parallel(jobs, return_as="generator")([delayed(int)()])
-    finally:
-        signal.signal(signal.SIGINT, before)
-    list(started)
-
-
 def _write(args: Namespace, plan: Analysis, rows: list[Row], like: Any) -> None:
     if args.format == "csv":
         records.as_csv(rows, usual_names(like), plan)
@@ -134,7 +118,7 @@ def _fit_apart(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
         frame, plan.methods[0]
     )
     jobs = min(workers(args.jobs), frame.shape[1])
-    _start_workers(jobs)
+    start_workers(jobs)
     rows = [
         {"population": str(name), "method": plan.methods[0]} | row
         for name, found in zip(frame, over_columns(plan.rows, frame, jobs), strict=True)

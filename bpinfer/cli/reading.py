@@ -46,7 +46,7 @@ def _name(column: Any, file: str) -> str:
 def reader_options(args: Namespace) -> dict[str, Any]:
     """The keywords of `read_counts` for the flags that were given."""
     given = {x: value for x in _FOR_READER if (value := vars(args)[x]) is not None}
-    has_errors = args.se or args.effort or vars(args).get("counting", True)
+    has_errors = args.se or args.effort or args.counting or args.command == "assess"
     if has_errors and args.file:  # several counts of one time are then visits
         given.setdefault("repeats", "keep")
     if "missing" in given:

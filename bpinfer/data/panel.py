@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -68,6 +68,10 @@ class Panel:
     def has_repeats(self) -> bool:
         """Whether any population was counted twice at one time."""
         return any((np.diff(each.times) == 0).any() for each in self.populations)
+
+    def of(self, populations: Iterable[Population]) -> Panel:
+        """Other counts, on the same timeline."""
+        return replace(self, populations=list(populations), notes=[])
 
     def series(self, population: Population) -> pd.Series:
         """One population's counts, labelled by time."""

@@ -31,6 +31,12 @@ class CountErrors(NamedTuple):
     efforts: Floats
     cvs: Floats | None  # from standard errors, with NaN for one that is missing
 
+    def until(self, end: int) -> CountErrors:
+        """Those of the first counts."""
+        return CountErrors(
+            self.efforts[:end], None if self.cvs is None else self.cvs[:end]
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Population:
@@ -79,6 +85,13 @@ class Population:
         """Each count's relative standard error, or NaN."""
         cvs = self.errors.cvs if self.errors else None
         return np.full(len(self.counts), np.nan) if cvs is None else cvs
+
+    def until(self, time: int) -> Population:
+        """The counts up to a step."""
+        end = int(np.searchsorted(self.times, time, side="right"))
+        errors = self.errors and self.errors.until(end)
+        when = self.when if self.gapped_times is None else self.times[:end]
+        return Population(self.name, self.counts[:end], when, errors)
 
     def observing(self, path: Times) -> Population:
         """The exact counts of another path, at the same times."""

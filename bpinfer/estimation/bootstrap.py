@@ -13,8 +13,8 @@ from bpinfer._checks import Floats, Seed
 from bpinfer._parallel import mapped
 from bpinfer._warnings import warn
 from bpinfer.components.part import Params
+from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
-from bpinfer.estimation.parameters import Point
 from bpinfer.estimation.profile import Profile
 from bpinfer.estimation.refitting import FittedLikelihood
 from bpinfer.estimation.replicates import replicate

@@ -115,6 +115,10 @@ class ConstantMean(Estimator):
             warn(caution, BPInferWarning)
         return estimate
 
+    def again(self, panel: Panel, estimate: Estimate) -> tuple[Estimator, Estimate]:
+        other, (a, b) = ConstantMean(panel, self.law), map(estimate.options.get, "ab")
+        return other, other.fit(estimate.method, a, b, "observed")
+
     def polished(self, estimate: Estimate) -> Estimate:
         """Put Harris's formula in place of the search's last digits, where it holds."""
         law, table = self.law, self.table

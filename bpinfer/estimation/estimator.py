@@ -8,9 +8,9 @@ import pandas as pd
 from bpinfer._checks import Floats
 from bpinfer._messages import Message, Remedy
 from bpinfer.components.laws import LawChoice, limits_of
+from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.estimate import Estimate
-from bpinfer.estimation.parameters import Point
 from bpinfer.exceptions import DataError
 
 
@@ -18,6 +18,7 @@ class Estimator:
     """The questions about an estimate that only its kind of estimator can answer."""
 
     panel: Panel
+    can_condition = False
     description: dict[str, str]  # rows for the head of a summary
 
     def mean_at(self, estimate: Estimate, sizes: Floats) -> Floats:
@@ -28,6 +29,10 @@ class Estimator:
         """The fitted model, for an estimate that defines a process."""
         assert estimate.process is not None
         return Point(estimate.process.mean, estimate.process.law)
+
+    def again(self, panel: Panel, estimate: Estimate) -> tuple[Estimator, Estimate]:
+        """The same estimator and options, on other counts. It must define a process."""
+        raise NotImplementedError
 
     def expected(self, estimate: Estimate, sizes: Floats) -> Floats:
         """The expected count, one step after each size."""

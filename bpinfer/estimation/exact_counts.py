@@ -13,10 +13,10 @@ from bpinfer._checks import Floats
 from bpinfer._ext.density import sum_log_pmf
 from bpinfer._ext.dynamics import Dynamics
 from bpinfer._ext.powers import bridge
+from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.bridging import Corridor, find_corridor, log_bridge
 from bpinfer.estimation.likelihood import Likelihood, Quadrature
-from bpinfer.estimation.parameters import Point
 from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.grid import Grid, cover, span, survival_top
 from bpinfer.numerics.operator import Operator

@@ -9,12 +9,12 @@ from functools import cached_property
 import pandas as pd
 
 from bpinfer._messages import Message, Remedy
+from bpinfer.components.point import Point
 from bpinfer.components.reproduction import Reproduction
-from bpinfer.data.panel import Steps
+from bpinfer.data.panel import Panel, Steps
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.estimator import Estimator
 from bpinfer.estimation.fitting import MaximumLikelihood
-from bpinfer.estimation.parameters import Point
 from bpinfer.estimation.refitting import FittedLikelihood
 from bpinfer.estimation.residuals import Residuals
 from bpinfer.exceptions import NumericalError
@@ -33,6 +33,17 @@ class Fit:
 
     def __init__(self, estimator: Estimator, estimate: Estimate) -> None:
         self.estimator, self.estimate, self.panel = estimator, estimate, estimator.panel
+
+    def again(self, panel: Panel) -> Fit:
+        """The same fit, to other counts."""
+        return Fit(*self.estimator.again(panel, self.estimate))
+
+    def by(self, method: str, candidates: float = math.inf) -> Fit:
+        """The same likelihood fit, by another method."""
+        estimator = self.likelihood.estimator
+        return Fit(
+            estimator, estimator.fit(method, self.estimate.fixed, None, candidates)
+        )
 
     @property
     def is_likelihood(self) -> bool:

@@ -12,6 +12,7 @@ from bpinfer._checks import Floats
 from bpinfer._messages import Message, Remedy, argument
 from bpinfer._warnings import warn
 from bpinfer.components.part import Params
+from bpinfer.components.point import Point
 from bpinfer.components.ratios import LogRatios, rough_detection
 from bpinfer.data.panel import Panel
 from bpinfer.estimation import fit_notes
@@ -21,7 +22,7 @@ from bpinfer.estimation.estimator import Estimator, require_possible
 from bpinfer.estimation.exact_counts import ExactLikelihood
 from bpinfer.estimation.hidden_sizes import HiddenLikelihood
 from bpinfer.estimation.likelihood import Likelihood
-from bpinfer.estimation.parameters import FreeParameters, Parameters, Point
+from bpinfer.estimation.parameters import FreeParameters, Parameters
 from bpinfer.estimation.search import Maximum, Search, best_of
 from bpinfer.estimation.second_maxima import highest
 from bpinfer.exceptions import ConvergenceWarning, DataError
@@ -65,6 +66,17 @@ class MaximumLikelihood(Estimator):
         if panel is not self.panel or detection != 1:
             parameters = parameters.given(LogRatios(panel, detection))
         return FreeParameters(parameters, fixed)
+
+    @property
+    def can_condition(self) -> bool:  # type: ignore[override]
+        """Whether the counts are of populations that may be survivors."""
+        return self.panel.all_alive
+
+    def again(self, panel: Panel, estimate: Estimate) -> tuple[Estimator, Estimate]:
+        other = MaximumLikelihood(panel, self.parameters.given(LogRatios(panel)))
+        return other, other.fit(
+            estimate.method, estimate.fixed, None, estimate.candidates
+        )
 
     def point(self, estimate: Estimate) -> Point:
         assert estimate.process is not None

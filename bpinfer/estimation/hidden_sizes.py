@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.likelihood import Likelihood, Quadrature
-from bpinfer.estimation.parameters import Point
 from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.grid import Grid, cover, survival_top
 from bpinfer.numerics.hidden import Chain, Record
@@ -43,19 +43,13 @@ class Sums:
         """Whether the least change in the parameters needs new nodes."""
         return any(each.kernel.is_tight for each in self.chains)
 
-    def _each(
-        self, chains: list[Chain], point: Point, level: int | None
-    ) -> list[float]:
-        dynamics = point.process.dynamics()
-        return [
-            x.loglike(dynamics, point.counting, point.initial, level) for x in chains
-        ]
-
     def loglike(self, point: Point, level: int | None) -> float:
         """log P(counts), and alive at the end if that is asked."""
         # The weights of a first size, P(first counts | z) / z, need their total.
-        self._log_totals = self._each(self.firsts, point, level)
-        total = sum(self._each(self.chains, point, level)) - sum(self._log_totals)
+        self._log_totals = [x.loglike(point, level) for x in self.firsts]
+        total = sum([x.loglike(point, level) for x in self.chains]) - sum(
+            self._log_totals
+        )
         return total if math.isfinite(total) else -math.inf
 
     def _place_survival(self, point: Point, firsts: list[SizeLaw], level: int) -> None:
@@ -95,7 +89,7 @@ class Sums:
             logs = self._on_grid(self._grid, point, firsts)
         elif self._survivors:
             logs = np.subtract(
-                self._each(self._survivors, point, level), self._log_totals
+                [x.loglike(point, level) for x in self._survivors], self._log_totals
             )
         else:
             logs = np.log1p([-each.extinct for each in firsts])

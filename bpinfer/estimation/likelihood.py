@@ -11,8 +11,9 @@ import numpy as np
 
 from bpinfer._checks import Floats
 from bpinfer._messages import Message, Remedy
+from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
-from bpinfer.estimation.parameters import FreeParameters, Point
+from bpinfer.estimation.parameters import FreeParameters
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.numerics.grid import LEVELS
 from bpinfer.numerics.survival import survival_probability

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,28 +12,12 @@ from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer._messages import Message
 from bpinfer._messages import Part as Words
-from bpinfer.components.counting import EXACT, CountingLaw
 from bpinfer.components.counting_part import CountingPart, FirstSizePart
 from bpinfer.components.curves.base import CurvePart, MeanCurve
 from bpinfer.components.law_part import LawPart
-from bpinfer.components.laws import OffspringLaw
 from bpinfer.components.part import FAR, Axis, Params, Part
+from bpinfer.components.point import Point
 from bpinfer.components.ratios import LogRatios
-from bpinfer.components.reproduction import Reproduction
-
-
-class Point(NamedTuple):
-    """A model at given parameters: one member of each of its parts."""
-
-    curve: MeanCurve
-    law: OffspringLaw
-    counting: CountingLaw = EXACT
-    initial: float = 0.0  # the mean of a Poisson first size, if it has one
-
-    @property
-    def process(self) -> Reproduction:
-        """How the population breeds."""
-        return Reproduction(self.curve, self.law)
 
 
 class Parameters:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bpinfer._warnings import warn
-from bpinfer.estimation.parameters import Point
+from bpinfer.components.point import Point
 from bpinfer.estimation.refitting import FittedLikelihood
 from bpinfer.exceptions import ConvergenceWarning
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from bpinfer._checks import Floats
 from bpinfer._parallel import mapped
-from bpinfer.components.counting import CountingLaw
 from bpinfer.components.curves.base import is_flat
+from bpinfer.components.point import Point
 from bpinfer.data.population import Population
-from bpinfer.estimation.parameters import Point
 from bpinfer.exceptions import NumericalError
 from bpinfer.numerics import projection
 from bpinfer.numerics.grid import refined
@@ -44,8 +43,9 @@ class Survey(NamedTuple):
             float(np.median(known)) if len(known) else np.nan,
         )
 
-    def errors(self, law: CountingLaw) -> tuple[Floats, Floats]:
+    def errors(self, point: Point) -> tuple[Floats, Floats]:
         """A count's share of the true size, and its cv."""
+        law = point.counting
         cv = self.cv if self.cv >= 0 else law.count_cv
         return np.array(self.effort * law.detection), np.array(cv)
 
@@ -154,7 +154,7 @@ class Projector:
         self, draw: Draw, survey: Survey
     ) -> tuple[Outlook | Floats, Floats, Floats]:
         law, paths = draw.point.counting, self._paths(draw)
-        share, cv = survey.errors(law)
+        share, cv = survey.errors(draw.point)
         mean, extinct = paths.mean(axis=1), (paths == 0).mean(axis=1)
         if self.alone and len(draw.start.nodes) and (outlook := self._outlook(draw)):
             mean, extinct = outlook.mean, outlook.extinct

@@ -9,12 +9,12 @@ import numpy as np
 
 from bpinfer._checks import Floats
 from bpinfer.components.part import FAR, Axis, Params
+from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.derivatives import measure
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.fitting import MaximumLikelihood
 from bpinfer.estimation.likelihood import Likelihood
-from bpinfer.estimation.parameters import Point
 from bpinfer.estimation.search import Search, best_of
 from bpinfer.estimation.second_maxima import from_both_ends, highest
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import Population
-from bpinfer.estimation.parameters import Point
 from bpinfer.estimation.true_sizes import size_laws
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.projection import free_paths
@@ -57,7 +57,7 @@ def _recounted(
 ) -> list[Population]:
     record = Record.of(population)
     sizes = _hidden_paths(record, point, conditional, count, rng)[:, record.steps]
-    counts = point.counting.draw(sizes, *record.errors(point.counting), rng)
+    counts = point.counting.draw(sizes, *record.errors(point), rng)
     if not point.initial:  # the likelihood is conditional on these
         counts[:, : record.ends[0]] = record.counts[: record.ends[0]]
     return [replace(population, counts=each) for each in np.ascontiguousarray(counts)]
@@ -82,7 +82,4 @@ def replicate(
     """Censuses with the starts, gaps, visits and conditioning of a real one."""
     draw = _observed if panel.is_exact else _recounted
     drawn = [draw(each, point, conditional, count, rng) for each in panel.populations]
-    return [
-        replace(panel, populations=list(each), notes=[])
-        for each in zip(*drawn, strict=True)
-    ]
+    return [panel.of(each) for each in zip(*drawn, strict=True)]

@@ -13,10 +13,11 @@ from bpinfer._messages import message_of
 from bpinfer.components.curves.base import MeanCurve
 from bpinfer.components.curves.own import OwnCurve
 from bpinfer.components.laws import ImpossibleMean
+from bpinfer.components.point import Point
 from bpinfer.estimation.derivatives import Peak
 from bpinfer.estimation.likelihood import Likelihood, Quadrature
 from bpinfer.estimation.newton import TOLERANCE, maximise
-from bpinfer.estimation.parameters import FreeParameters, Point
+from bpinfer.estimation.parameters import FreeParameters
 from bpinfer.exceptions import NumericalError
 
 Maximum = Peak[Quadrature]

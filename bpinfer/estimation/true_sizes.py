@@ -9,9 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
-from bpinfer.data.population import Population
-from bpinfer.estimation.parameters import Point
 from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.hidden import Chain, Record
 from bpinfer.numerics.size_law import SizeLaw
@@ -30,10 +29,7 @@ def size_laws(
 ) -> list[SizeLaw]:
     """The law of the true size at some times, given all of a record's counts."""
     chain = Chain(record, point.counting, alive)
-    if (
-        chain.loglike(point.process.dynamics(), point.counting, point.initial, level)
-        == -math.inf
-    ):
+    if chain.loglike(point, level) == -math.inf:
         raise NumericalError(
             "The true sizes cannot be found: the counts are impossible."
         )
@@ -44,7 +40,7 @@ def size_table(
     panel: Panel,
     population: Hashable,
     alpha: float,
-    laws_of: Callable[[Population], list[tuple[float, list[SizeLaw]]]],
+    laws_of: Callable[[Hashable], list[tuple[float, list[SizeLaw]]]],
 ) -> pd.DataFrame:
     """The true sizes of one population or all, from weighted laws at each time."""
     if population is None and panel.several and panel.populations[0].name is not None:
@@ -62,7 +58,7 @@ def size_table(
         panel.population(population),
         np.array([0.5, alpha / 2, 1 - alpha / 2]),
     )
-    shares, series = zip(*laws_of(chosen), strict=True)
+    shares, series = zip(*laws_of(chosen.name), strict=True)
     laws = [SizeLaw.mixture(shares, each) for each in zip(*series, strict=True)]
     index = panel.timeline.labels(np.arange(chosen.time(0), chosen.time(-1) + 1))
     table = pd.DataFrame(
@@ -83,7 +79,7 @@ def placing_of(record: Record, point: Point, position: int) -> Placing:
         past, point._replace(initial=0.0) if first else point, [-1], level=1
     )
     law, count = point.counting, record.counts[position]
-    share, cv = (each[position] for each in record.errors(law))
+    share, cv = (each[position] for each in record.errors(point))
     # The counting law may be far narrower than the law of the size.
     reach = np.sqrt(law.variance(count, share, cv)) + 0.5
     _, middles, masses = sizes.cells((count + reach * _AROUND) / share)

@@ -9,8 +9,8 @@ from bpinfer._checks import Floats
 from bpinfer._messages import InPython, Message
 from bpinfer.components.curves.base import Constant
 from bpinfer.components.laws import limits_of
+from bpinfer.components.point import Point
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.parameters import Point
 
 # A draw of a hidden chain costs some thirty times as much.
 _DRAWS, _HIDDEN_DRAWS = 256, 64

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from bpinfer._checks import Floats
-from bpinfer._ext.dynamics import Dynamics
 from bpinfer._ext.hidden import HiddenChain
 from bpinfer.components.counting import CountingLaw
+from bpinfer.components.point import Point
 from bpinfer.data.population import Population
 from bpinfer.data.timeline import Times
 from bpinfer.numerics.size_law import SizeLaw
@@ -57,8 +57,9 @@ class Record:
         """The same times, with only the counts on which the first size's law rests."""
         return self.part(0, 0 if is_poisson else int(self.ends[0]), self.length)
 
-    def errors(self, law: CountingLaw) -> tuple[Floats, Floats]:
+    def errors(self, point: Point) -> tuple[Floats, Floats]:
         """Each count's share of the true size, and its cv."""
+        law = point.counting
         return self.efforts * law.detection, np.where(
             self.cvs >= 0, self.cvs, law.count_cv
         )
@@ -71,15 +72,11 @@ class Chain:
         self.record = record
         self.kernel = HiddenChain(record.ends, record.counts, law.code, alive)
 
-    def loglike(
-        self,
-        dynamics: Dynamics,
-        law: CountingLaw,
-        initial: float,
-        level: int | None = None,
-    ) -> float:
+    def loglike(self, point: Point, level: int | None = None) -> float:
         """log P(counts), on new nodes if a level is given, or else on the last."""
-        self.kernel.set(dynamics, *self.record.errors(law), initial, None)
+        self.kernel.set(
+            point.process.dynamics(), *self.record.errors(point), point.initial, None
+        )
         value = self.kernel.loglike() if level is None else self.kernel.place(level)
         return value if math.isfinite(value) else -math.inf
 

@@ -72,3 +72,11 @@ def luck(fit: Fit) -> list[str]:
         f"This fit takes the population for a rare survivor ({odds}), so it expects "
         "decline and its risks may be far too high. " + advice
     ]
+
+
+def beyond(panel: Panel, steps: int) -> list[str]:
+    """Say so where a horizon is longer than the study itself."""
+    span = int(panel.starts[1].max())
+    return [
+        f"{steps:,} steps ahead is far beyond what {span:,} steps of counts support."
+    ] * (steps > span)

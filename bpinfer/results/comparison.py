@@ -24,12 +24,26 @@ def _transitions(fit: Fit) -> np.ndarray:
     return table[:, np.lexsort(table)]
 
 
-def _check_comparable(results: list[Estimates]) -> None:
-    if not results:
-        raise ValueError("There are no fits to compare.")
-    for position, each in enumerate(results):
+def labelled(results: Iterable[Any] | Mapping[str, Any], verb: str) -> dict[str, Any]:
+    """Some results by name: a dict's keys, or else what sets each model apart."""
+    fits: list[Any] = list(
+        results.values() if isinstance(results, Mapping) else results
+    )
+    if not fits:
+        raise ValueError(f"There are no fits to {verb}.")
+    for each in fits:
         if not isinstance(each, Estimates):
-            raise TypeError(f"compare() takes the results of fit(), not {each!r}.")
+            raise TypeError(f"{verb}() takes the results of fit(), not {each!r}.")
+    if isinstance(results, Mapping):
+        return dict(results)
+    labels = [_label(fit_of(each)) for each in fits]
+    if len(set(labels)) < len(labels):
+        labels = [f"{position}: {label}" for position, label in enumerate(labels)]
+    return dict(zip(labels, fits, strict=True))
+
+
+def _check_comparable(results: list[Estimates]) -> None:
+    for position, each in enumerate(results):
         fit_of(each).require_likelihood("compare()")
         if not np.array_equal(
             _transitions(fit_of(each)), _transitions(fit_of(results[0]))
@@ -86,17 +100,9 @@ def compare(results: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
     >>> bp.compare([each.fit() for each in models])["weight"].round(2).to_dict()
     {'constant, Poisson': 0.73, 'Ricker, birth-death': 0.27}
     """
-    fits: list[Any] = list(
-        results.values() if isinstance(results, Mapping) else results
-    )
+    named = labelled(results, "compare")
+    labels, fits = list(named), list(named.values())
     _check_comparable(fits)
-    labels = (
-        list(results)
-        if isinstance(results, Mapping)
-        else [_label(fit_of(x)) for x in fits]
-    )
-    if len(set(labels)) < len(labels):
-        labels = [f"{position}: {label}" for position, label in enumerate(labels)]
     table = pd.DataFrame(
         {
             column: [getattr(each, column) for each in fits]

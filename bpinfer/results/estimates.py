@@ -246,7 +246,7 @@ class Estimates:
         )
         if not (true_size or panel.is_exact):
             law = self._fit.point.counting
-            errors = Survey.like(panel.populations[0]).errors(law)
+            errors = Survey.like(panel.populations[0]).errors(self._fit.point)
             paths[:] = law.draw(paths.to_numpy(float), *errors, generator).astype(
                 np.int64
             )

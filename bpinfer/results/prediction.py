@@ -1,90 +1,64 @@
-"""A result's forecasts and risks."""
+"""The true sizes, forecasts and risks of a result or an assessment."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
-from bpinfer._warnings import warn
-from bpinfer.data.population import Population
-from bpinfer.estimation import uncertainty
-from bpinfer.estimation.parameters import Point
-from bpinfer.estimation.prospects import Draw, Projector, Survey
-from bpinfer.estimation.true_sizes import size_laws, size_table
+from bpinfer.data.panel import Panel
+from bpinfer.estimation.prospects import Prospect, Survey
+from bpinfer.estimation.true_sizes import size_table
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
-from bpinfer.results.estimates import Estimates
 from bpinfer.results.forecast import Forecast, Origin, checked_mean, risk_table
+from bpinfer.results.forecaster import Forecaster, Request
+from bpinfer.results.hindcast import hindcast_table, without_last
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _LONGEST_FORECAST = 100_000
 
 
-class Prediction(Estimates):
-    """What the fitted process does next."""
+Members = list[tuple[float, Forecaster]]
 
-    @cached_property
-    def _plausible(self) -> list[Point]:
-        return uncertainty.plausible_points(self._fit)
 
-    @cached_property
-    def _known_draws(self) -> dict[tuple[int, bool], list[Draw]]:
-        return {}
+class Prediction:
+    """What some weighted fits, or just one, say of the sizes and of the future."""
 
-    def _draws(
-        self, population: Population, uncertain: bool, initial: int | None
-    ) -> list[Draw]:
-        """The parameters to run forward, each with its law of the present size."""
-        points = self._plausible if uncertain else [self._fit.point]
-        if initial is None and self._fit.panel.is_exact:
-            initial = int(population.counts[-1])
-        if initial is not None:
-            size = _checks.whole("initial", initial, 0, _checks.LARGEST_COUNT)
-            return [Draw(point, SizeLaw.known(float(size))) for point in points]
-        if (key := (id(population), uncertain)) not in self._known_draws:
-            record, alive = Record.of(population), self._estimate.conditional
-            self._known_draws[key] = [
-                Draw(
-                    x, *size_laws(record, x, [-1], alive, level=-1 if uncertain else 2)
-                )
-                for x in points
-            ]
-        return self._known_draws[key]
+    @property
+    def _members(self) -> Members:
+        raise NotImplementedError
 
-    def _projector(
-        self,
-        name: str,
-        steps: Any,
-        uncertain: bool,
-        population: Hashable,
-        initial: int | None,
-    ) -> tuple[Projector, Population, pd.Index]:
-        """What runs a population forward, with the labels of the steps to come."""
-        panel, count = self._fit.panel, _checks.whole(name, steps, 1, _LONGEST_FORECAST)
-        chosen = panel.population(population)
-        draws = self._draws(chosen, uncertain, initial)
-        cautions.warn_if_year_as_steps(panel, name, count)
-        for note in cautions.luck(self._fit):
-            warn(note)
-        index = panel.timeline.labels(chosen.time(-1) + np.arange(1, count + 1))
-        return Projector(draws, count), chosen, index
+    def _refitted(self, shorten: Callable[[Panel], Panel]) -> Members:
+        """The members, fitted again to fewer counts."""
+        raise NotImplementedError
 
-    def _size_laws(
-        self, population: Population, uncertain: bool
-    ) -> list[tuple[float, list[SizeLaw]]]:
-        record, alive = Record.of(population), self._estimate.conditional
-        points = self._plausible if uncertain else [self._fit.point]
-        points, level = points[:: max(len(points) // 64, 1)], 0 if uncertain else 2
-        times = range(record.length)
-        return [
-            (1 / len(points), size_laws(record, x, times, alive, level)) for x in points
-        ]
+    @property
+    def _panel(self) -> Panel:
+        return self._members[0][1].fit.panel
+
+    def _steps(self, name: str, steps: Any) -> int:
+        count = _checks.whole(name, steps, 1, _LONGEST_FORECAST)
+        cautions.warn_if_year_as_steps(self._panel, name, count)
+        return count
+
+    def _scaled_counts(self, name: Hashable) -> pd.Series:
+        """The counts over their efforts or detection, to show beside the true sizes."""
+        fit = self._members[0][1].fit
+        chosen = fit.panel.population(name)
+        counts = fit.panel.series(chosen) / (
+            shares := Record.of(chosen).errors(fit.point)[0]
+        )
+        counts.attrs["is_scaled"] = bool((shares != 1).any())
+        return counts
 
     def true_size(
         self,
@@ -117,12 +91,16 @@ class Prediction(Estimates):
         >>> result.true_size().shape
         (5, 4)
         """
-        return size_table(
-            self._fit.panel,
-            population,
-            _checks.tail_area(alpha),
-            partial(self._size_laws, uncertain=parameter_uncertainty),
-        )
+
+        def laws_of(name: Hashable) -> list[tuple[float, list[SizeLaw]]]:
+            return [
+                (weight / len(drawn), laws)
+                for weight, member in self._members
+                for drawn in [member.size_laws(name, parameter_uncertainty)]
+                for laws in drawn
+            ]
+
+        return size_table(self._panel, population, _checks.tail_area(alpha), laws_of)
 
     def get_forecast(
         self,
@@ -154,18 +132,10 @@ class Prediction(Estimates):
         >>> list(result.get_forecast(3).summary_frame())
         ['mean', 'median', 'lower', 'upper', 'extinction']
         """
-        projector, chosen, index = self._projector(
-            "steps", steps, parameter_uncertainty, population, initial
+        request = Request(
+            self._steps("steps", steps), population, parameter_uncertainty, initial
         )
-        panel, draws = self._fit.panel, projector.draws
-        survey = None if true_size or panel.is_exact else Survey.like(chosen)
-        prospect = projector.prospect(survey)
-        prospect.notes = _notes(draws, survey, chosen) + prospect.notes
-        if not any(len(each.start.nodes) for each in draws):
-            prospect.notes = ["The population has died out."]
-        level = float(np.median([each.start.mean for each in draws]))
-        level *= survey.effort * self._fit.point.counting.detection if survey else 1
-        return Forecast(prospect, Origin(panel.series(chosen), level, index))
+        return _forecast(self._members, request, true_size)
 
     def forecast(self, steps: int = 1, **options: Any) -> pd.Series:
         """Return the mean of `get_forecast`, which takes the same arguments.
@@ -219,28 +189,126 @@ class Prediction(Estimates):
         """
         floor = math.floor(_checks.real("threshold", threshold))
         alpha = _checks.tail_area(alpha)
-        projector, _, index = self._projector(
-            "horizon", horizon, parameter_uncertainty, population, initial
+        request = Request(
+            self._steps("horizon", horizon), population, parameter_uncertainty, initial
         )
-        risks = projector.risks(floor)
-        table = risk_table(risks, np.full(len(risks), 1 / len(risks)), index, alpha)
-        table.attrs["notes"] = projector.notes("risks")
+        risks, weights, notes = [], [], []
+        for weight, member in self._members:
+            projector = member.projector(request, weight)
+            risks.append(projector.risks(floor))
+            weights += [weight / len(risks[-1])] * len(risks[-1])
+            notes += projector.notes("risks")
+        table = risk_table(
+            np.vstack(risks), np.array(weights), _coming(self._panel, request), alpha
+        )
+        table.attrs["notes"] = [
+            *dict.fromkeys(notes),
+            *cautions.beyond(self._panel, request.steps),
+        ]
         return table
 
+    def hindcast(self, steps: int = 5) -> pd.DataFrame:
+        """Fit again without the last steps, and score the forecast of their counts.
 
-def _notes(
-    draws: list[Draw], survey: Survey | None, population: Population
-) -> list[str]:
-    notes = [
-        "The parameters are held at their estimates."
-        if len(draws) == 1
-        else f"Parameter uncertainty is included, through {len(draws)} draws. "
-        "Any that grow without limit pull up the mean; the median is steadier."
-    ]
-    if survey:
-        made = f", made with an effort of {survey.effort:.3g}" * bool(
-            np.ptp(population.efforts)
+        Returns
+        -------
+        DataFrame
+            For each count held back: the ``count``, the forecast's ``median`` and 95%
+            ``lower`` and ``upper`` limits, its ``score``, and the ``random_walk_score``
+            of a walk with no drift. A score is about the error in log(1 + count).
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> counts = bp.datasets.load("whooping_crane")
+        >>> result = bp.GaltonWatson(counts, "poisson").fit()
+        >>> result.hindcast(2)[["count", "median"]]
+              count  median
+        year
+        1992  136.0   137.0
+        1993  143.0   143.0
+        """
+        count = _checks.whole("steps", steps, 1)
+        members = self._refitted(lambda panel: without_last(panel, count))
+        return hindcast_table(
+            self._panel,
+            members[0][1].fit.panel,
+            lambda request, survey: _forecast(members, request, False, survey),
         )
-        made += f", with the median cv of {survey.cv:.2g}" * (survey.cv >= 0)
-        notes.append(f"These are the counts to come, with their error{made}.")
-    return notes
+
+    def plot_true_size(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        population: Hashable = None,
+    ) -> Figure:
+        """Draw the counts over the band of `true_size`, with parameter uncertainty.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> model = bp.GaltonWatson([20, 31, None, 24], "poisson", counting="poisson")
+        >>> figure = model.fit().plot_true_size()
+        """
+        from bpinfer.graphics.true_size import plot_true_size
+
+        name = self._panel.population(population).name
+        sizes = self.true_size(alpha, population=name, parameter_uncertainty=True)
+        return plot_true_size(sizes, self._scaled_counts(name), alpha, ax)
+
+    def plot_forecast(
+        self, steps: int, ax: Axes | None = None, **options: Any
+    ) -> Figure:
+        """Draw the counts and a fan of `get_forecast`, which takes the options.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
+        >>> figure = result.plot_forecast(5, parameter_uncertainty=False)
+        """
+        return self.get_forecast(steps, **options).plot(ax)
+
+    def plot_extinction_risk(
+        self, horizon: int, threshold: float = 0, ax: Axes | None = None, **options: Any
+    ) -> Figure:
+        """Draw the curve of `extinction_risk`, which takes the options.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
+        >>> figure = result.plot_extinction_risk(10, threshold=100)
+        """
+        from bpinfer.graphics.risk import plot_risk
+
+        risk = self.extinction_risk(horizon, threshold, **options)
+        return plot_risk(risk, threshold, options.get("alpha", 0.05), ax)
+
+
+def _coming(panel: Panel, request: Request) -> pd.Index:
+    last = panel.population(request.population).time(-1)
+    return panel.timeline.labels(last + np.arange(1, request.steps + 1))
+
+
+def _forecast(
+    members: Members, request: Request, true_size: bool, survey: Survey | None = None
+) -> Forecast:
+    parts, levels, weights = [], [], [weight for weight, _ in members]
+    for weight, member in members:
+        chosen = member.fit.panel.population(request.population)
+        part, level = member.prospect(
+            request, weight, None if true_size else survey or Survey.like(chosen)
+        )
+        parts.append(part)
+        levels.append(level)
+    prospect, panel = Prospect.mixture(weights, parts), members[0][1].fit.panel
+    notes = dict.fromkeys(note for part in parts for note in part.notes)
+    prospect.notes = [
+        *notes,
+        *cautions.beyond(panel, request.steps) * bool(prospect.mean.any()),
+    ]
+    history = panel.series(panel.population(request.population))
+    level = float(np.dot(weights, levels)) if len(levels) > 1 else levels[0]
+    return Forecast(prospect, Origin(history, level, _coming(panel, request)))

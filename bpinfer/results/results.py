@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -12,11 +12,13 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._checks import Seed
+from bpinfer.data.panel import Panel
 from bpinfer.estimation.uncertainty import growth_curve
-from bpinfer.numerics.hidden import Record
 from bpinfer.results import explanations, storage
+from bpinfer.results.estimates import fit_of
+from bpinfer.results.forecaster import Forecaster
 from bpinfer.results.inference import Inference
-from bpinfer.results.prediction import Prediction
+from bpinfer.results.prediction import Members, Prediction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +28,18 @@ if TYPE_CHECKING:
 
 class Results(Inference, Prediction):
     """Estimates, with their intervals, tests, forecasts and pictures."""
+
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        _ = self._fit.process
+        return Forecaster(self._fit)
+
+    @property
+    def _members(self) -> Members:
+        return [(1.0, self._forecaster)]
+
+    def _refitted(self, shorten: Callable[[Panel], Panel]) -> Members:
+        return [(1.0, Forecaster(self._fit.again(shorten(self._panel))))]
 
     @cached_property
     def _fit_notes(self) -> list[str]:
@@ -107,7 +121,7 @@ class Results(Inference, Prediction):
         ...     bp.load(f"{folder}/fit.json")
         <MLEResults: m=2>
         """
-        storage.write(self._specification(), self._fit, path)
+        storage.write(record_of(self), path)
 
     def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
         """Draw the fitted m(z), with its uncertainty, over the observed ratios.
@@ -126,7 +140,7 @@ class Results(Inference, Prediction):
             limits = self.conf_int(alpha).to_numpy()[:: len(self._names) // len(table)]
             return drawn.plot_by_size(table["m"], limits, fit.panel.name, alpha, ax)
         steps, capacity = fit.growth_steps, self.params.get("K", np.nan)
-        draws = self._plausible if fit.is_likelihood else None
+        draws = self._forecaster.plausible if fit.is_likelihood else None
         curve = growth_curve(fit, draws, drawn.sizes_shown(steps, capacity), alpha)
         label = "Survival-corrected m(z)" if fit.estimate.conditional else "Fitted m(z)"
         return drawn.plot_curve(fit.panel, steps, curve, capacity, label, alpha, ax)
@@ -173,61 +187,6 @@ class Results(Inference, Prediction):
             curve, self.params[name], (low, high), self._fit.panel.name, alpha, ax
         )
 
-    def plot_true_size(
-        self,
-        ax: Axes | None = None,
-        *,
-        alpha: float = 0.05,
-        population: Hashable = None,
-    ) -> Figure:
-        """Draw the counts over the band of `true_size`, with parameter uncertainty.
-
-        Examples
-        --------
-        >>> import bpinfer as bp
-        >>> model = bp.GaltonWatson([20, 31, None, 24], "poisson", counting="poisson")
-        >>> figure = model.fit().plot_true_size()
-        """
-        from bpinfer.graphics.true_size import plot_true_size
-
-        panel = self._fit.panel
-        chosen = panel.population(population)
-        shares = Record.of(chosen).errors(self._fit.point.counting)[0]
-        label = "Counts" if (shares == 1).all() else "Counts over their share"
-        sizes = self.true_size(
-            alpha, population=chosen.name, parameter_uncertainty=True
-        )
-        return plot_true_size(sizes, panel.series(chosen) / shares, label, alpha, ax)
-
-    def plot_forecast(
-        self, steps: int, ax: Axes | None = None, **options: Any
-    ) -> Figure:
-        """Draw the counts and a fan of `get_forecast`, which takes the options.
-
-        Examples
-        --------
-        >>> import bpinfer as bp
-        >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
-        >>> figure = result.plot_forecast(5, parameter_uncertainty=False)
-        """
-        return self.get_forecast(steps, **options).plot(ax)
-
-    def plot_extinction_risk(
-        self, horizon: int, threshold: float = 0, ax: Axes | None = None, **options: Any
-    ) -> Figure:
-        """Draw the curve of `extinction_risk`, which takes the options.
-
-        Examples
-        --------
-        >>> import bpinfer as bp
-        >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
-        >>> figure = result.plot_extinction_risk(10, threshold=100)
-        """
-        from bpinfer.graphics.risk import plot_risk
-
-        risk = self.extinction_risk(horizon, threshold, **options)
-        return plot_risk(risk, threshold, options.get("alpha", 0.05), ax)
-
 
 class MLEResults(Results):
     """A maximum likelihood fit, which takes no account of the population's survival.
@@ -254,3 +213,13 @@ class CConsistentResults(Results):
     >>> bp.GaltonWatson(counts, "geometric").fit("size-biased")
     <CConsistentResults: m=0.79672>
     """
+
+
+def forecaster_of(result: Results) -> Forecaster:
+    """What keeps a result's draws."""
+    return result._forecaster
+
+
+def record_of(result: Results) -> dict[str, Any]:
+    """A result as it is saved."""
+    return storage.record(result._specification(), fit_of(result))

@@ -190,27 +190,39 @@ def _checksum(document: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def write(specification: dict[str, Any], fit: Fit, path: str | PathLike[str]) -> None:
-    """Write a fit, so that the path holds either all of it or what it held before."""
+def record(specification: dict[str, Any], fit: Fit) -> dict[str, Any]:
+    """A fit as data: the arguments of its model, its counts and its estimate."""
     estimate = fit.estimate
-    record = {each.name: getattr(estimate, each.name) for each in fields(estimate)}
-    record["process"] = estimate.process and _process_record(estimate.process)
-    document = _plain({
+    numbers = {each.name: getattr(estimate, each.name) for each in fields(estimate)}
+    numbers["process"] = estimate.process and _process_record(estimate.process)
+    return {
+        "model": specification,
+        "census": _census_record(fit.panel),
+        "estimate": numbers,
+    }
+
+
+def write(content: dict[str, Any], path: str | PathLike[str]) -> None:
+    """Write a record, with its format and its checksum."""
+    header = {
         "format": "bpinfer",
         "format_version": FORMAT_VERSION,
         "bpinfer_version": __version__,
-        "model": specification,
-        "census": _census_record(fit.panel),
-        "estimate": record,
-    })  # fmt: skip
+    }
+    document = _plain(header | content)
     text = json.dumps({**document, "sha256": _checksum(document)}, allow_nan=False)
+    write_text(text + "\n", path)
+
+
+def write_text(text: str, path: str | PathLike[str]) -> None:
+    """Write so that the path holds either all the text or what it held before."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save {path}: its folder does not exist.")
     draft = target.with_name(f".bpinfer-{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("x", encoding="utf-8") as file:
-            file.write(text + "\n")
+            file.write(text)
             file.flush()
             os.fsync(file.fileno())
         if target.is_file():

@@ -17,6 +17,8 @@ from bpinfer.models.parametric import ParametricPSDBP
 from bpinfer.models.psdbp import PSDBP
 from bpinfer.results import storage
 from bpinfer.results.results import CConsistentResults, MLEResults
+from bpinfer.workflows.assessment import Assessment
+from bpinfer.workflows.members import Choices
 
 _MODELS = {each.__name__: each for each in (GaltonWatson, PSDBP, ParametricPSDBP)}
 
@@ -46,10 +48,42 @@ def _check_curve(model: ParametricPSDBP, estimate: Estimate, path: Any) -> None:
         raise DataError(f"The mean given is not the curve that {path} was fitted with.")
 
 
-def load(
-    path: str | PathLike[str], mean: Callable[..., float] | None = None
+def _result(
+    document: dict[str, Any], mean: Any, path: Any
 ) -> MLEResults | CConsistentResults:
-    """Restore a result that ``save`` wrote. Nothing is fitted and no code is run.
+    saved = document["model"].get("mean")
+    if isinstance(saved, dict) != (mean is not None):
+        raise DataError(
+            f"{path} was fitted with the function {saved['function']}, and a saved "
+            "file holds no code. Give it again: load(path, mean=...)."
+            if mean is None
+            else f"{path} was not fitted with a function, so it takes no mean."
+        )
+    model = _model(document["model"], storage.census_from(document["census"]), mean)
+    if mean is not None and model.exog_names != document["estimate"]["names"]:
+        raise DataError(
+            f"The mean given has other parameters than {path}, whose are "
+            f"{', '.join(document['estimate']['names'])}."
+        )
+    estimate = storage.estimate_from(document["estimate"], mean)
+    if mean is not None:
+        _check_curve(model, estimate, path)
+    return model._result(estimate)
+
+
+def _assessment(record: dict[str, Any], mean: Any, path: Any) -> Assessment:
+    owns = [isinstance(each["model"].get("mean"), dict) for each in record["members"]]
+    results = [
+        _result(each, mean if is_own or not any(owns) else None, path)
+        for each, is_own in zip(record["members"], owns, strict=True)
+    ]
+    recipe = Choices(**saved) if isinstance(saved := record["recipe"], dict) else saved
+    named = dict(zip(record["names"], results, strict=True))
+    return Assessment(named, record["weights"], record["notes"], recipe)
+
+
+def load(path: str | PathLike[str], mean: Callable[..., float] | None = None) -> Any:
+    """Restore a saved result or assessment. Nothing is fitted and no code is run.
 
     Parameters
     ----------
@@ -73,25 +107,10 @@ def load(
     """
     document = storage.read(path)
     try:
-        saved = document["model"].get("mean")
-        if isinstance(saved, dict) != (mean is not None):
-            raise DataError(
-                f"{path} was fitted with the function {saved['function']}, and a saved "
-                "file holds no code. Give it again: load(path, mean=...)."
-                if mean is None
-                else f"{path} was not fitted with a function, so it takes no mean."
-            )
-        model = _model(document["model"], storage.census_from(document["census"]), mean)
-        if mean is not None and model.exog_names != document["estimate"]["names"]:
-            raise DataError(
-                f"The mean given has other parameters than {path}, whose are "
-                f"{', '.join(document['estimate']['names'])}."
-            )
-        estimate = storage.estimate_from(document["estimate"], mean)
-        if mean is not None:
-            _check_curve(model, estimate, path)
+        if document["model"]["class"] == "Assessment":
+            return _assessment(document["model"], mean, path)
+        return _result(document, mean, path)
     except DataError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise DataError(f"{path} does not hold a usable fit: {error!r}.") from error
-    return model._result(estimate)

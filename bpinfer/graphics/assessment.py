@@ -1,0 +1,79 @@
+"""The two pictures of an assessment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+
+from bpinfer._checks import Floats
+from bpinfer.graphics import _canvas, _scales
+from bpinfer.graphics._canvas import BLUE, ORANGE, VERMILION
+from bpinfer.graphics.true_size import draw_true_size
+
+
+def panels(fig: Figure | None, figsize: tuple[float, float]) -> tuple[Axes, Axes]:
+    """Two axes side by side."""
+    if fig is not None and not isinstance(fig, FigureBase):
+        raise TypeError(f"fig must be a matplotlib Figure, not {fig!r:.60}.")
+    fig = _canvas.new_figure(*figsize) if fig is None else fig
+    return fig.add_subplot(1, 2, 1), fig.add_subplot(1, 2, 2)
+
+
+def plot_sizes(
+    sizes: pd.DataFrame,
+    counts: pd.Series,
+    frame_at: Callable[[float], pd.DataFrame],
+    ax: Axes,
+) -> Figure:
+    """Draw the counts over the true size, which runs on as a forecast."""
+    draw_true_size(ax, sizes, counts, 0.05)
+    wide, narrow = (
+        pd.concat([sizes.tail(1), frame_at(alpha)]) for alpha in (0.05, 0.5)
+    )
+    times = _scales.positions(wide.index)
+    ax.plot(times, wide["median"], color=BLUE, linewidth=2, label="Forecast")
+    for table, opacity, label in [(wide, 0.15, "95%"), (narrow[1:], 0.25, "50%")]:
+        ax.fill_between(
+            _scales.positions(table.index), table["lower"], table["upper"], color=BLUE,
+            alpha=opacity, linewidth=0, label=f"{label} limits",
+        )  # fmt: skip
+    _scales.time_axis(ax, wide.index)
+    seen, limits = (
+        np.r_[counts, sizes["median"]],
+        pd.concat([sizes, wide])[["lower", "upper"]].to_numpy(float),
+    )
+    _scales.count_range(ax, seen, limits, "Size")
+    # The far tail of a long forecast would leave the counts no room.
+    ax.set_ylim(top=min(ax.get_ylim()[1], 100 * seen.max()))
+    _scales.headroom(ax)
+    _canvas.add_legend(ax, loc="upper left", ncols=3)
+    return _canvas.figure_of(ax)
+
+
+def plot_risks(
+    index: pd.Index, risks: dict[str, Floats], weights: Floats, ax: Axes
+) -> Figure:
+    """Draw each risk's average, over the range of the members."""
+    times = _scales.positions(index)
+    for (label, rows), colour in zip(risks.items(), (ORANGE, VERMILION), strict=True):
+        ax.plot(
+            times,
+            weights @ rows,
+            color=colour,
+            linewidth=2,
+            label=label,
+            marker="o" * (len(times) == 1),
+        )
+        ax.fill_between(
+            times, rows.min(0), rows.max(0), color=colour, alpha=0.2, linewidth=0
+        )
+    top = max(0.05, *(rows.max() for rows in risks.values()))
+    ax.set(ylim=(-0.02 * top, 1.25 * top), ylabel="Risk so far, and the members' range")
+    ax.set_yticks([x for x in ax.get_yticks() if 0 <= x <= min(1.25 * top, 1 + 1e-9)])
+    _scales.time_axis(ax, index)
+    _canvas.add_legend(ax, loc="upper left")
+    return _canvas.figure_of(ax)

@@ -1,0 +1,117 @@
+"""One fit's view of the true sizes and of the future, over its plausible parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bpinfer import _checks
+from bpinfer._warnings import warn
+from bpinfer.components.point import Point
+from bpinfer.data.population import Population
+from bpinfer.estimation.fit import Fit
+from bpinfer.estimation.prospects import PATHS, Draw, Projector, Prospect, Survey
+from bpinfer.estimation.true_sizes import size_laws
+from bpinfer.estimation.uncertainty import plausible_points
+from bpinfer.numerics.hidden import Record
+from bpinfer.numerics.size_law import SizeLaw
+from bpinfer.results import cautions
+
+_MOST_SMOOTHED = 32  # draws of the parameters for a band of true sizes
+
+
+class Request(NamedTuple):
+    """What a forecast or a risk is to be of."""
+
+    steps: int
+    population: Hashable = None
+    uncertain: bool = True
+    initial: int | None = None
+
+
+class Forecaster:
+    """Keeps the draws of one fit, which every forecast and band uses."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        self._draws: dict[tuple[Hashable, bool], list[Draw]] = {}
+
+    @cached_property
+    def plausible(self) -> list[Point]:
+        """Equally weighted draws of the parameters."""
+        return plausible_points(self.fit)
+
+    def draws(self, request: Request) -> list[Draw]:
+        """The parameters to run forward, each with its law of the present size."""
+        population, initial = (
+            self.fit.panel.population(request.population),
+            request.initial,
+        )
+        points = self.plausible if request.uncertain else [self.fit.point]
+        if initial is None and self.fit.panel.is_exact:
+            initial = int(population.counts[-1])
+        if initial is not None:
+            size = _checks.whole("initial", initial, 0, _checks.LARGEST_COUNT)
+            return [Draw(point, SizeLaw.known(float(size))) for point in points]
+        if (key := (population.name, request.uncertain)) not in self._draws:
+            record, alive = Record.of(population), self.fit.estimate.conditional
+            level = -1 if request.uncertain else 2
+            self._draws[key] = [
+                Draw(x, *size_laws(record, x, [-1], alive, level)) for x in points
+            ]
+        return self._draws[key]
+
+    def projector(self, request: Request, share: float) -> Projector:
+        """What runs the draws forward, with this share of the simulated paths."""
+        draws = self.draws(request)
+        for note in cautions.luck(self.fit):
+            warn(note)
+        return Projector(draws, request.steps, int(PATHS * max(share, 0.1)))
+
+    def prospect(
+        self, request: Request, share: float, survey: Survey | None
+    ) -> tuple[Prospect, float]:
+        """The counts of a survey, or else the sizes; and the level they start from."""
+        projector = self.projector(request, share)
+        survey, draws = None if self.fit.panel.is_exact else survey, projector.draws
+        prospect = projector.prospect(survey)
+        population = self.fit.panel.population(request.population)
+        prospect.notes = _notes(draws, survey, population) + prospect.notes
+        if not (prospect.mean.any() or any(len(each.start.nodes) for each in draws)):
+            prospect.notes = ["The population has died out."]
+        level = float(np.median([each.start.mean for each in draws]))
+        return prospect, level * float(
+            survey.errors(self.fit.point)[0]
+        ) if survey else level
+
+    def size_laws(self, name: Hashable, uncertain: bool) -> list[list[SizeLaw]]:
+        """For each of some equally likely parameters, the law of every true size."""
+        record = Record.of(self.fit.panel.population(name))
+        points, level = [self.fit.point], 2
+        if uncertain:  # the draws come in opposite pairs, half the list apart
+            pairs = np.array_split(np.arange(len(self.plausible)), 2)
+            chosen = np.concatenate([half[: _MOST_SMOOTHED // 2] for half in pairs])
+            points, level = [self.plausible[i] for i in chosen], 0
+        alive, times = self.fit.estimate.conditional, range(record.length)
+        return [size_laws(record, x, times, alive, level) for x in points]
+
+
+def _notes(
+    draws: list[Draw], survey: Survey | None, population: Population
+) -> list[str]:
+    notes = [
+        "The parameters are held at their estimates."
+        if len(draws) == 1
+        else f"Parameter uncertainty is included, through {len(draws)} draws. "
+        "Any that grow without limit pull up the mean; the median is steadier."
+    ]
+    if survey:
+        made = f", at an effort of {survey.effort:.3g}" * bool(
+            np.ptp(population.efforts)
+        )
+        made += f", at a cv of {survey.cv:.2g}" * (survey.cv >= 0)
+        notes.append(f"These are the counts to come, with their error{made}.")
+    return notes

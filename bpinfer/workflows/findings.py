@@ -1,0 +1,266 @@
+"""The figures that an assessment's summary puts into words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bpinfer._checks import Floats
+from bpinfer._messages import message_of
+from bpinfer._warnings import gathering
+from bpinfer.components.curves.base import Constant
+from bpinfer.components.curves.crowded import CrowdedCurve
+from bpinfer.components.point import Point
+from bpinfer.estimation.fit import Fit
+from bpinfer.exceptions import DataError, NumericalError
+from bpinfer.numerics.size_law import SizeLaw
+from bpinfer.results.forecaster import Forecaster, Request
+from bpinfer.results.prediction import Prediction
+from bpinfer.workflows.members import mean_log_environment
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+HORIZONS = (5, 10, 20)
+USUAL_CANDIDATES = 20  # for showing what a correction would do
+_SAFE = 0.95
+_TAILS = np.array([0.5, 0.025, 0.975])
+
+
+class Range(NamedTuple):
+    """A figure, with its 95% limits."""
+
+    middle: float
+    lower: float
+    upper: float
+
+
+class Correction(NamedTuple):
+    """One parameter and the last risk, by a plain fit and by a corrected one."""
+
+    survival: float
+    candidates: float
+    name: str
+    values: tuple[float, float]
+    risks: tuple[float, float]
+
+
+def own_hindcast(study: Prediction) -> pd.DataFrame | str:
+    """The hindcast of the last five steps, or why there is none."""
+    try:
+        with gathering():
+            return study.hindcast(5)
+    except (DataError, NumericalError) as error:
+        return message_of(error)
+
+
+def _yearly_change(point: Point) -> float:
+    """The typical change in a step, which bad years hold below m - 1."""
+    return float(
+        point.curve(1) * math.exp(mean_log_environment(point.process.env_var)) - 1
+    )
+
+
+def _counting_share(point: Point, size: float, effort: float, cv: float) -> float:
+    """The share of the variance of a change in the counts that the two counts add."""
+    law, sizes = point.counting, np.array([size])
+    share = np.array(effort * law.detection)
+    counted = law.variance(
+        share * sizes, share, np.array(cv if cv >= 0 else law.count_cv)
+    )
+    growth, real, _ = point.process.dynamics().moments(sizes, strict=False)[:, 0]
+    noise = 2 * float(counted[0] / (share * size) ** 2)
+    return noise / (noise + real / (size * growth + 1e-300) ** 2 + 1e-300)
+
+
+class Findings:
+    """What some weighted fits say of one population. Each is found when asked for."""
+
+    def __init__(
+        self,
+        members: dict[str, tuple[float, Forecaster]],
+        notes: list[str],
+        horizons: list[int],
+        population: Hashable,
+        scenario: dict[str, Any],
+    ) -> None:
+        self.names, self.notes, self.horizons, self.scenario = (
+            list(members),
+            notes,
+            horizons,
+            scenario,
+        )
+        self.weights = np.array([weight for weight, _ in members.values()])
+        self.members = [member for _, member in members.values()]
+        self.panel = self.members[0].fit.panel
+        self.population = self.panel.population(population)
+        self._request = Request(horizons[-1], population, **scenario)
+
+    @property
+    def span(self) -> int:
+        """The steps from the first count to the last."""
+        return self.population.time(-1) - self.population.time(0)
+
+    @cached_property
+    def size(self) -> Range:
+        """The true size at the last count."""
+        draws = [member.draws(self._request) for member in self.members]
+        shares = [
+            w / len(each)
+            for w, each in zip(self.weights, draws, strict=True)
+            for _ in each
+        ]
+        return Range(
+            *SizeLaw.mixture(
+                shares, [x.start for each in draws for x in each]
+            ).quantile(_TAILS)
+        )
+
+    def _first(self, is_wanted: Callable[[Fit], bool]) -> Forecaster | None:
+        return next((x for x in self.members if is_wanted(x.fit)), None)
+
+    @property
+    def _steady(self) -> Forecaster | None:
+        return self._first(
+            lambda x: (
+                isinstance(x.process.mean, Constant) and "m" not in x.estimate.fixed
+            )
+        )
+
+    @property
+    def _crowded(self) -> Forecaster | None:
+        return self._first(
+            lambda x: (
+                isinstance(x.process.mean, CrowdedCurve) and "K" not in x.estimate.fixed
+            )
+        )
+
+    @cached_property
+    def trend(self) -> Range | None:
+        """The change in a step, by the member with a constant mean."""
+        if (member := self._steady) is None:
+            return None
+        limits = np.quantile([_yearly_change(x) for x in member.plausible], _TAILS[1:])
+        return Range(_yearly_change(member.fit.point), *limits)
+
+    @cached_property
+    def counting_share(self) -> Range | None:
+        """How much of the step-to-step scatter is counting; None for exact counts."""
+        if all(member.fit.panel.is_exact for member in self.members):
+            return None
+        shares, weights = [], []
+        for weight, member in zip(self.weights, self.members, strict=True):
+            counts = member.fit.panel.population(self._request.population)
+            effort, known = float(counts.efforts.mean()), counts.cvs[counts.cvs >= 0]
+            cv, typical = (
+                np.median(known) if len(known) else np.nan,
+                max(np.median(counts.counts), 1) / effort,
+            )
+            shares += [
+                _counting_share(x, typical / x.counting.detection, effort, cv)
+                for x in member.plausible
+            ]
+            weights += [weight / len(member.plausible)] * len(member.plausible)
+        return Range(
+            *np.quantile(shares, _TAILS, weights=weights, method="inverted_cdf")
+        )
+
+    @cached_property
+    def capacity(self) -> tuple[float, float] | None:
+        """K, and the likelihood ratio against no crowding."""
+        if (member := self._crowded) is None:
+            return None
+        fit = member.fit
+        assert isinstance(fit.process.mean, CrowdedCurve)
+        flat = fit.likelihood.best({"K": math.inf}, fit.point, thorough=True)[0]
+        return fit.process.mean.K, max(2 * (fit.likelihood.llf - flat), 0.0)
+
+    def _risks(self, members: list[Forecaster], floor: float) -> Floats:
+        with gathering():  # the summary has its own words for a rare survivor
+            pairs = zip(self.weights, members, strict=True)
+            return np.array(
+                [
+                    x.projector(self._request, w).risks(floor).mean(axis=0)
+                    for w, x in pairs
+                ]
+            )
+
+    @property
+    def half(self) -> int:
+        """The size at or below which the population has halved."""
+        return int(self.size.middle // 2)
+
+    @cached_property
+    def extinction(self) -> Floats:
+        """The risk by each step, a row a member."""
+        return self._risks(self.members, 0)
+
+    @cached_property
+    def halving(self) -> Floats:
+        """The risk of having fallen to `half` by each step, a row a member."""
+        return self._risks(self.members, self.half)
+
+    @cached_property
+    def correction(self) -> Correction | None:
+        """What correcting for survival does, where survival was in doubt."""
+        fits = [member.fit for member in self.members]
+        chances = [each.survival_if_known for each in fits]
+        if None in chances or not all(
+            x.is_likelihood and x.estimator.can_condition for x in fits
+        ):
+            return None
+        survival, is_corrected = (
+            float(self.weights @ np.array(chances)),
+            fits[0].estimate.conditional,
+        )
+        if (
+            survival >= _SAFE
+            or not self.population.counts[-1]
+            or any(x.estimate.conditional != is_corrected for x in fits)
+        ):
+            return None
+        candidates = fits[0].estimate.candidates if is_corrected else USUAL_CANDIDATES
+        try:
+            with gathering():
+                others = [
+                    Forecaster(
+                        x.by("mle") if is_corrected else x.by("conditional", candidates)
+                    )
+                    for x in fits
+                ]
+        except (DataError, NumericalError):
+            return None
+        shown, order = (
+            self.members.index(self._crowded or self._steady or self.members[0]),
+            -1 if is_corrected else 1,
+        )
+        values = [x[shown].fit.estimate.values[0] for x in (self.members, others)][
+            ::order
+        ]
+        risks = [
+            self.weights @ x[:, -1] for x in (self.extinction, self._risks(others, 0))
+        ][::order]
+        return Correction(
+            survival,
+            candidates,
+            fits[shown].estimate.names[0],
+            (values[0], values[1]),
+            (risks[0], risks[1]),
+        )
+
+    def plot_risks(self, ax: Axes) -> Figure:
+        """Draw both risks, with the range of the members."""
+        from bpinfer.graphics.assessment import plot_risks
+
+        steps = self.population.time(-1) + np.arange(1, self.horizons[-1] + 1)
+        risks = {
+            f"Halving, to {self.half:,} or fewer": self.halving,
+            "Extinction": self.extinction,
+        }
+        return plot_risks(self.panel.timeline.labels(steps), risks, self.weights, ax)

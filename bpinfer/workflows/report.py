@@ -1,0 +1,131 @@
+"""An assessment as one page of HTML, which needs no other file and runs no script."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable
+from html import escape
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bpinfer import __version__
+from bpinfer._warnings import gathering
+from bpinfer.results.estimates import fit_of
+from bpinfer.results.results import Results
+from bpinfer.workflows.plain_summary import PlainSummary
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
+       max-width: 62rem; margin: 0 auto; padding: 1rem; overflow-wrap: anywhere; }
+h1 { margin-bottom: 0; line-height: 1.2; }
+h2 { border-bottom: 1px solid #ccc; margin-top: 2rem; }
+dl { display: grid; grid-template-columns: max-content 1fr; gap: .4rem 1.5rem; }
+dt { font-weight: 600; }
+dd { margin: 0; }
+.wide { overflow-x: auto; }
+table { border-collapse: collapse; margin: .8rem 0;
+        font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap;
+         border-bottom: 1px solid #e4e4e4; }
+th:first-child, td:first-child { text-align: left; padding-left: 0; }
+caption { text-align: left; color: #555; }
+.note, ol { color: #555; font-size: .9rem; }
+.pictures { display: flex; flex-wrap: wrap; gap: 1rem; }
+.pictures img { flex: 1 1 24rem; min-width: 0; width: 100%; }
+@media (max-width: 34rem) {
+  dl { display: block; }
+  dd { margin-bottom: .6rem; }
+  table { font-size: .8rem; }
+  th, td { padding: .2rem .3rem; white-space: normal; overflow-wrap: normal; }
+}
+"""
+
+
+def _picture(draw: Callable[[Axes], object], description: str) -> str:
+    # A bare Figure opens no window, and as an image its text can only be text.
+    figure, file = Figure(figsize=(5.6, 3.9), layout="constrained"), io.BytesIO()
+    draw(figure.add_subplot())
+    figure.savefig(file, format="svg", metadata={"Date": None})
+    data = base64.b64encode(file.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _described(name: str, result: Results, weight: float) -> str:
+    fit = fit_of(result)
+    parts = [
+        f"{part.lower()}: {text}" for part, text in fit.estimator.description.items()
+    ]
+    parts += [f"{x} held at {value:.4g}" for x, value in fit.estimate.fixed.items()]
+    if fit.estimate.conditional:
+        parts.append(f"corrected as one survivor of {fit.estimate.candidates:g}")
+    return f"{name} ({'; '.join(parts)}; weight {weight:.2f})"
+
+
+def methods(
+    summary: PlainSummary, results: dict[str, Results], weights: pd.Series
+) -> str:
+    """A paragraph that says what was done, for a paper."""
+    listed = ", ".join(
+        _described(name, x, weights[name]) for name, x in results.items()
+    )
+    hidden = not all(fit_of(each).panel.is_exact for each in results.values())
+    return (
+        f"We analysed {summary.sample}, with bpinfer {__version__}. The population was "
+        "modelled as a branching process"
+        + ", whose true size was hidden behind counting error and summed out of the "
+        "likelihood numerically"
+        * hidden
+        + f". We fitted and averaged these models: {listed}. Forecasts and risks mix "
+        "over the models, over the parameters that each likelihood makes plausible, "
+        "and over the present size. A risk is the chance that the true size has fallen "
+        "to a threshold at any time up to the horizon, if conditions stay as they "
+        "were. The bias of studying a population because it is alive is described by "
+        "Braunsteins, Hautphenne and Minuesa, Parameter estimation in branching "
+        "processes with almost sure extinction."
+    )
+
+
+def page(
+    summary: PlainSummary,
+    draw_sizes: Callable[[Axes], object],
+    results: dict[str, Results],
+    weights: pd.Series,
+) -> str:
+    """The whole page."""
+    with gathering():  # each member's notes stand under its table
+        pictures = [
+            _picture(draw_sizes, "The counts, the true size and its forecast"),
+            _picture(
+                summary.findings.plot_risks, "The risks of halving and of extinction"
+            ),
+        ]
+        tables = [
+            f"<h3>{escape(name)}</h3>\n<div "
+            f'class="wide">{result.summary().as_html()}</div>'
+            for name, result in results.items()
+        ]
+    return "\n".join(
+        [
+            "<!DOCTYPE html>",
+            '<html lang="en">',
+            '<head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{escape(summary.title)}</title>",
+            f"<style>{_STYLE}</style></head>",
+            "<body>",
+            f"<h1>{escape(summary.title)}</h1>",
+            f'<p class="note">{escape(summary.sample)}</p>',
+            summary.as_html(),
+            '<div class="pictures">',
+            *pictures,
+            "</div>",
+            "<h2>Methods</h2>",
+            f"<p>{escape(methods(summary, results, weights))}</p>",
+            "<h2>The members</h2>",
+            *tables,
+            "</body></html>\n",
+        ]
+    )
