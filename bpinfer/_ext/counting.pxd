@@ -18,4 +18,10 @@ cdef void add_log_chances(
 ) noexcept nogil
 cdef bint any_seen(const Visits* visits) noexcept nogil
 cdef (double, double) possible_sizes(const Visits* visits) noexcept nogil
-cdef (double, double) log_size_estimate(const Visits* visits) noexcept nogil
+cdef (double, double) log_size_estimate(
+    const Visits* visits, double near
+) noexcept nogil
+cdef double share_slope(
+    const Visits* visits, Py_ssize_t visit, const double* sizes, const double* masses,
+    Py_ssize_t length,
+) noexcept nogil

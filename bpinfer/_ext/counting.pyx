@@ -118,22 +118,50 @@ cdef (double, double) possible_sizes(const Visits* visits) noexcept nogil:
     return least, most
 
 
-cdef (double, double) log_size_estimate(const Visits* visits) noexcept nogil:
-    """A rough normal law for the log size: its mean and its precision."""
-    cdef double total = 0, precision = 0, count, variance
+cdef (double, double) log_size_estimate(
+    const Visits* visits, double near
+) noexcept nogil:
+    """A normal law for the log size, as its mean and its precision.
+
+    It has the counts' own slope at the log size ``near``, unless that is negative.
+    """
+    cdef double total = 0, precision = 0, count, mean, cv2, seen, bend
     cdef Py_ssize_t i
     for i in range(visits.number):
-        count = max(visits.counts[i], 0.4)
-        variance = log1p(visits.cvs[i] ** 2)
+        count, cv2 = max(visits.counts[i], 0.4), visits.cvs[i] ** 2.0
+        seen, mean = log(count / visits.shares[i]), count
         if visits.law == LOGNORMAL_COUNT:
-            variance += 0.08 / (count * count)
+            seen += log1p(cv2) / 2
+            bend = 1 / (log1p(cv2) + 0.08 / (count * count))
         elif visits.law == BINOMIAL_COUNT:
-            variance += (1 - visits.shares[i] + 0.08 / count) / count
+            bend = count / (1 - visits.shares[i] + 0.08 / count)
+        elif near < 0:
+            bend = count / (1 + cv2 * count)
         else:
-            variance += 1 / count
-        total += log(count / visits.shares[i]) / variance
-        precision += 1 / variance
+            count, mean = visits.counts[i], visits.shares[i] * exp(near)
+            bend = mean * (1 + cv2 * max(count, mean)) / (1 + cv2 * mean) ** 2.0
+            seen = near + min((count - mean) / (1 + cv2 * mean) / bend, 3.0)
+        total, precision = total + seen * bend, precision + bend
     return total / precision if precision else 0, precision
+
+
+cdef double share_slope(
+    const Visits* visits, Py_ssize_t visit, const double* sizes, const double* masses,
+    Py_ssize_t length,
+) noexcept nogil:
+    """One count's mean score, in the log of its share; if binomial, in the logit."""
+    cdef double count = visits.counts[visit], share = visits.shares[visit]
+    cdef double cv = visits.cvs[visit], total = 0, mean, up, down
+    cdef Py_ssize_t j
+    for j in range(length):
+        mean, up, down = share * sizes[j], 0, 0
+        if visits.law != LOGNORMAL_COUNT:
+            total += masses[j] * (count - mean) / (1 + cv * cv * mean)
+        elif cv >= EXACT and masses[j]:
+            add_lognormal(count, share * exp(1e-4 * cv), cv, sizes + j, 1, &up)
+            add_lognormal(count, share * exp(-1e-4 * cv), cv, sizes + j, 1, &down)
+            total += masses[j] * (up - down) / (2e-4 * cv)
+    return total
 
 
 def log_chances(

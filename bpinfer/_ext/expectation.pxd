@@ -16,8 +16,14 @@ cdef struct Target:
     double[MOST_NODES + 1] logs         # of the nodes, for interpolation
     double[(MOST_NODES + 1) * ORDER] differences
     double[MOST_POINTS] points
+    # While nodes are being judged, steps with their own sums leave these, to be blurred
+    # onto the nodes: each one's mass, and the mean and variance of where it lands.
+    bint blurs
+    Py_ssize_t landed
+    double[(MOST_NODES + 2) * 3] landings
 
 
 cdef void aim(Target* target, Layer* layer) noexcept nogil
 cdef double expect(Target* target, const Step* step, double mass) noexcept nogil
+cdef void blur(Target* target) noexcept nogil
 cdef double log_add(double first, double second) noexcept nogil

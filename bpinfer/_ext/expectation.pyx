@@ -5,11 +5,11 @@ narrower than the range of sizes that a noisy count allows. It then has its own 
 and the log future, which is smooth whatever the step, is interpolated.
 """
 
-from libc.math cimport INFINITY, exp, fabs, floor, log, log1p, sqrt
+from libc.math cimport INFINITY, M_SQRT1_2, erfc, exp, fabs, floor, log, log1p, sqrt
 
 from bpinfer._ext.density cimport fill_log_pmf, fill_pmf, is_kinked, log_pmf
 from bpinfer._ext.dynamics cimport Law, set_step
-from bpinfer._ext.products cimport dot, exp_less_peak, tilt
+from bpinfer._ext.products cimport add_scaled, dot, exp_less_peak, tilt
 from bpinfer._ext.rows cimport bulk, first_at_least
 
 cdef enum:
@@ -47,7 +47,7 @@ cdef void tabulate(Target* target) noexcept nogil:
 cdef void aim(Target* target, Layer* layer) noexcept nogil:
     """Make ready for the steps onto a layer whose future is known."""
     cdef Py_ssize_t j
-    target.layer, target.shape = layer, -1
+    target.layer, target.shape, target.landed = layer, -1, 0
     for j in range(layer.n):
         target.scaled[j] = layer.future[j] + layer.log_weights[j]
     exp_less_peak(layer.n, target.scaled, &target.peak)
@@ -75,6 +75,13 @@ cdef double future_at(Target* target, double size) noexcept nogil:
     return min(max(value, min(left, right) - 0.5), max(left, right) + 0.5)
 
 
+cdef void escape(Layer* layer, int side, double mass, double size) noexcept nogil:
+    layer.escaped[side] += mass
+    if mass > 1e-10:
+        layer.furthest[0] = min(layer.furthest[0], size)
+        layer.furthest[1] = max(layer.furthest[1], size)
+
+
 cdef void deposit(Target* target, double size, double mass) noexcept nogil:
     """Share mass among the nodes as interpolation does, which keeps its moments."""
     cdef Layer* layer = target.layer
@@ -84,10 +91,7 @@ cdef void deposit(Target* target, double size, double mass) noexcept nogil:
     cdef Py_ssize_t order = min(layer.n, <Py_ssize_t>STENCIL)
     if j == 0 or j == layer.n:
         layer.mass[j - (j > 0)] += mass
-        layer.escaped[j > 0] += mass
-        if mass > 1e-10:
-            layer.furthest[0] = min(layer.furthest[0], size)
-            layer.furthest[1] = max(layer.furthest[1], size)
+        escape(layer, j > 0, mass, size)
         return
     start = min(max(j - order // 2, 0), layer.n - order)
     for j in range(start, start + order):
@@ -96,6 +100,65 @@ cdef void deposit(Target* target, double size, double mass) noexcept nogil:
             if k != j:
                 above, below = above * (at - x[k]), below * (x[j] - x[k])
         layer.mass[j] += mass * above / below
+
+
+cdef void land(Target* target, Py_ssize_t points, double mass) noexcept nogil:
+    cdef double* landing = target.landings + 3 * target.landed
+    cdef double mean = dot(points, target.terms, target.points), variance = 0
+    cdef Py_ssize_t j
+    for j in range(points):
+        variance += target.terms[j] * (target.points[j] - mean) ** 2.0
+    landing[0], landing[1] = mass, position(target.layer, mean)
+    landing[2] = log1p(variance / (mean - target.layer.floor + 1) ** 2.0)
+    landing[1] -= landing[2] / 2
+    target.landed += 1
+
+
+cdef void add_normal(Target* target, double mass, double mean, double sd) noexcept nogil:
+    cdef Layer* layer = target.layer
+    cdef const double* x = target.logs
+    cdef Py_ssize_t n = layer.n, j, side
+    cdef Py_ssize_t first = min(first_at_least(x, n, mean - 7 * sd), n - 1)
+    cdef Py_ssize_t end = max(first_at_least(x, n, mean + 7 * sd), first + 1)
+    cdef double peak, outside, edge, total
+    for j in range(first, end):
+        target.terms[j] = layer.log_weights[j] - x[j] - 0.5 * ((x[j] - mean) / sd) ** 2.0
+    total = exp_less_peak(end - first, target.terms + first, &peak)
+    add_scaled(end - first, mass / total, target.terms + first, layer.mass + first)
+    for side in range(2):
+        edge = (x[n - 1] - mean if side else mean - x[0]) / sd
+        if edge < 7:
+            outside = mass * 0.5 * erfc(edge * M_SQRT1_2)
+            edge = (layer.nodes[0] - layer.floor + 1) * exp(mean + (4 * side - 2) * sd)
+            escape(layer, side, outside, layer.floor - 1 + edge)
+
+
+cdef void blur(Target* target) noexcept nogil:
+    """Share the landings among the nodes, as a law that is positive and smooth.
+
+    Interpolation leaves ripples in the tails, which a window would chase for ever. Here
+    each landing is a normal law as wide as the spacing, drawn towards the mean by
+    enough to keep the variance (Liu and West's shrinkage).
+    """
+    cdef double* at = target.landings
+    cdef Py_ssize_t count = target.landed, n = target.layer.n, i, j
+    cdef double total = 0, mean = 0, between = 0, added = 0, gap, shrink
+    for i in range(count):
+        total, mean = total + at[3 * i], mean + at[3 * i] * at[3 * i + 1]
+    mean /= total
+    for i in range(count):
+        j = max(first_at_least(target.logs, n - 1, at[3 * i + 1]), 1)
+        gap = target.logs[j] - target.logs[j - 1]
+        j = i + 1 if i + 1 < count else max(i - 1, 0)
+        gap = 0.36 * max(gap, min(fabs(at[3 * j + 1] - at[3 * i + 1]), 1.0)) ** 2.0
+        between += at[3 * i] * (at[3 * i + 1] - mean) ** 2.0
+        added += at[3 * i] * max(gap - at[3 * i + 2], 0.0)
+        at[3 * i + 2] = max(gap, at[3 * i + 2])
+    shrink = sqrt(1 - added / between) if added < between else 0
+    for i in range(count):
+        add_normal(
+            target, at[3 * i], mean + shrink * (at[3 * i + 1] - mean), sqrt(at[3 * i + 2])
+        )
 
 
 cdef inline double summand(Target* target, const Step* step, double y) noexcept nogil:
@@ -265,6 +328,9 @@ cdef double expect(Target* target, const Step* step, double mass) noexcept nogil
     layer.mass_at_zero += mass * exp(dead - whole)
     if alive > -INFINITY:
         mass *= exp(alive - whole) / total
+        if points and target.blurs:
+            land(target, points, mass)
+            return whole
         for j in range(points):
             if target.terms[j] > 1e-9:
                 deposit(target, target.points[j], mass * target.terms[j])

@@ -19,15 +19,16 @@ from bpinfer._ext.counting cimport (
     any_seen,
     log_size_estimate,
     possible_sizes,
+    share_slope,
 )
 from bpinfer._ext.density cimport fill_log_pmf
 from bpinfer._ext.dynamics cimport Conditions, Dynamics, Law, Step, set_step
-from bpinfer._ext.expectation cimport Target, aim, expect, log_add
+from bpinfer._ext.expectation cimport Target, aim, blur, expect, log_add
 from bpinfer._ext.layers cimport Layer, build, release, review, trim, widen
 from bpinfer._ext.products cimport exp_less_peak
 from bpinfer._ext.sketch cimport sketch
 
-cdef double LARGEST = 1e30, TIGHT = 0.03
+cdef double LARGEST = 1e30, TIGHT = 0.03, NUDGE = 1e-5, RIPPLE = 2e-5
 cdef int MOST_PASSES = 40, PATIENT_PASSES = 24
 
 
@@ -79,7 +80,7 @@ cdef class HiddenChain:
         """Take the parameters, with a share and a cv for each count.
 
         The first size is Poisson with mean ``initial``, or if that is 0 has weight
-        1 / z. ``conditions`` has a row for the step to each time, or is None.
+        1 / z, or if negative is what its count says. ``conditions`` has a row for the step to each time, or is None.
         """
         cdef Py_ssize_t t, start = 0
         self.dynamics, self.shares, self.cvs = dynamics, shares, cvs
@@ -139,13 +140,15 @@ cdef class HiddenChain:
         cdef double dead = -INFINITY, peak, total
         cdef Step step
         cdef Py_ssize_t j
-        if self.initial:
+        if self.initial < 0:
+            dead = layer.future_at_zero
+        if self.initial > 0:
             set_step(&step, Law.POISSON, 0, self.initial, 1, 0)
             fill_log_pmf(&step, layer.nodes, layer.n, layer.mass)
             dead = layer.future_at_zero - self.initial
         for j in range(layer.n):
-            if not self.initial:
-                layer.mass[j] = -log(layer.nodes[j])
+            if self.initial <= 0:
+                layer.mass[j] = 0 if self.initial else -log(layer.nodes[j])
             layer.mass[j] += layer.future[j] + layer.log_weights[j]
         total = exp_less_peak(layer.n, layer.mass, &peak)
         total = log_add(peak + log(total), dead)
@@ -163,12 +166,17 @@ cdef class HiddenChain:
                     PyErr_CheckSignals()
         return self.weigh_first()
 
-    cdef int forward(self, Target* target) except -1 nogil:
-        """After `backward`, find the law of every later size."""
+    cdef double forward(self, Target* target, bint blurs) except -1 nogil:
+        """After `backward`, find the law of every later size.
+
+        Returns the most negative mass that interpolation left.
+        """
+        cdef double ripple = 0
         cdef Layer* before
         cdef Layer* layer
         cdef Step step
         cdef Py_ssize_t t, j
+        target.blurs = blurs
         for t in range(self.length):
             layer, before = self.layers + t, self.layers + t - 1
             layer.escaped[0] = layer.escaped[1] = 0
@@ -186,11 +194,15 @@ cdef class HiddenChain:
                 if fabs(before.mass[j]) > 1e-16:
                     self.dynamics.describe(before.nodes[j], &step)
                     expect(target, &step, before.mass[j])
-        return 0
+            blur(target)
+            for j in range(layer.n if layer.coarse else 0):
+                ripple = max(ripple, -layer.mass[j])
+        return ripple
 
     cdef int settle(self, Target* target, int level) except -1 nogil:
         """Move the windows until they hold the sizes; return whether any can."""
         cdef int attempt, failures = 0
+        cdef bint blurs = False
         cdef Py_ssize_t t
         for attempt in range(MOST_PASSES):
             self.is_settled = self.backward(target) > -INFINITY
@@ -202,7 +214,10 @@ cdef class HiddenChain:
                     widen(self.layers + t, failures)
                     build(self.layers + t, level)
                 continue
-            self.forward(target)
+            if not blurs:
+                blurs = self.forward(target, False) > RIPPLE or attempt > 5
+            if blurs:
+                self.forward(target, True)
             for t in range(self.length):
                 # Windows that only grow cannot take turns for ever.
                 if review(self.layers + t, level, attempt >= PATIENT_PASSES):
@@ -229,7 +244,7 @@ cdef class HiddenChain:
                 self.is_tight = False
                 for t in range(self.length):
                     build(self.layers + t, level)
-                    precision = log_size_estimate(self.visits + t)[1]
+                    precision = log_size_estimate(self.visits + t, -1)[1]
                     if 0 < sqrt(precision) * self.layers[t].deviation < TIGHT:
                         self.is_tight = True
                 if self.settle(target, level):
@@ -249,14 +264,70 @@ cdef class HiddenChain:
             free(target)
         return value
 
-    def smooth(self):
-        """After `place` or `loglike`, find the law of each size given all counts."""
+    def smooth(self, double ripple):
+        """After `place` or `loglike`, find the law of each size given all counts.
+
+        Where a mass would fall below ``-ripple``, the laws are blurred.
+        """
         cdef Target* target = workspace()
         try:
             with nogil:
-                self.forward(target)
+                if self.forward(target, False) > ripple:
+                    self.forward(target, True)
         finally:
             free(target)
+
+    def step_slopes(self, int column):
+        """After `smooth`: the score of the log of one condition, at each time."""
+        result = np.zeros(self.length)
+        cdef double[::1] out = result
+        cdef Target* target = workspace()
+        cdef Py_ssize_t t
+        try:
+            with nogil:
+                for t in range(1, self.length):
+                    aim(target, self.layers + t)
+                    out[t] = (
+                        self.expected(target, t, column, NUDGE)
+                        - self.expected(target, t, column, -NUDGE)
+                    ) / (2 * NUDGE)
+        finally:
+            free(target)
+        return result
+
+    cdef double expected(
+        self, Target* target, Py_ssize_t t, int column, double nudge
+    ) except? 1 nogil:
+        """The mean log future before a step, with one of its conditions nudged."""
+        cdef Layer* before = self.layers + t - 1
+        cdef Conditions nudged = self.conditions[t]
+        cdef double total = 0, mass
+        cdef Step step
+        cdef Py_ssize_t j
+        (<double*>&nudged)[column] *= exp(nudge)
+        self.dynamics.enter(&nudged, 0)
+        for j in range(-1, before.n):
+            mass = before.mass[j] if j >= 0 else before.mass_at_zero
+            if fabs(mass) > 1e-14:
+                self.dynamics.require(before.nodes[j] if j >= 0 else 0, &step)
+                total += mass * (
+                    expect(target, &step, 0) - (before.ahead[j] if j >= 0 else 0)
+                )
+        return total
+
+    def share_slopes(self):
+        """After `smooth`: the score of the log of each count's share."""
+        result = np.zeros(self.counts.shape[0])
+        cdef double[::1] out = result
+        cdef Layer* layer
+        cdef Py_ssize_t t, i
+        for t in range(self.length):
+            layer = self.layers + t
+            for i in range(self.visits[t].number):
+                out[self.ends[t] - self.visits[t].number + i] = share_slope(
+                    self.visits + t, i, layer.nodes, layer.mass, layer.n
+                )
+        return result
 
     def law(self, Py_ssize_t time):
         """After `smooth`: the nodes, their weights and masses, and the mass at zero."""

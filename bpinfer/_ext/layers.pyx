@@ -13,6 +13,7 @@ from bpinfer._ext.spacing cimport MARGIN, smooth_into
 cdef double SPACING = 1.1       # in standard deviations of the summand
 cdef double SLOPE = 0.42        # the most that the log of the size moves in a node
 cdef double COARSE_NODES = 26
+cdef double FINEST = 8          # beyond this, only the next level can tell the error
 cdef Py_ssize_t MOST_RESOLVED = 90, MOST_WHOLE = 400, FEW = 20
 
 
@@ -42,9 +43,12 @@ cdef Py_ssize_t find_gaps(Layer* layer, int level, double* gaps) noexcept nogil:
     """Fill the gaps between nodes, with a margin either side; 0 if too many."""
     cdef double fineness = pow(1.3, level), stride = layer.stride
     cdef double gap = max(spacing(layer, layer.low, fineness), 1.0)
-    cdef double whole_to = 0 if layer.coarse else layer.whole_to + MARGIN * stride
+    cdef double whole_to = layer.whole_to + MARGIN * stride
     cdef double here, most = MOST_RESOLVED * fineness
     cdef Py_ssize_t count = MARGIN, i
+    if layer.coarse:  # the integers are kept only where they can hold the bulk
+        here = layer.low + 0.6 * MOST_WHOLE * fineness * stride
+        whole_to = min(whole_to, here) if layer.centre + 50 < here else 0
     if layer.low < layer.floor + 3 * gap * stride:
         # The summand may stop short at the floor, so the sum starts on the integers.
         layer.low, gap = layer.floor, 1
@@ -178,7 +182,8 @@ cdef bint review(Layer* layer, int level, bint widen_only) noexcept nogil:
     """Move or refine a window that its mass shows to be wrong; say if it was."""
     if not layer.n:
         return False
-    cdef double allowed = tolerance(level), error = aliasing(layer)
+    cdef double allowed = tolerance(level)
+    cdef double error = aliasing(layer) if layer.fineness < FINEST else 0
     cdef double low = reach_beyond(layer, 0, allowed)
     cdef double high = reach_beyond(layer, 1, allowed)
     cdef Py_ssize_t first, last

@@ -140,22 +140,26 @@ cdef int sketch(
         raise MemoryError
     try:
         for t in range(length):
-            states[t].seen, states[t].precision = log_size_estimate(visits + t)
+            states[t].seen, states[t].precision = log_size_estimate(visits + t, -1)
             states[t].smoothed.mean = 0
         states[0].predicted = Normal(states[0].seen, 100)
-        if initial:
+        if initial > 0:
             states[0].predicted = Normal(log(initial + 0.5), 1 / (initial + 0.5))
         for attempt in range(12):
             run_filter(dynamics, conditions, states, length, attempt == 0)
             if run_smoother(states, length, 1 if attempt < 4 else 0.5) < 0.5 and attempt:
                 break
+            for t in range(length):
+                states[t].seen, states[t].precision = log_size_estimate(
+                    visits + t, states[t].smoothed.mean
+                )
         for t in range(length - 1, -1, -1):
             layer, information = layers + t, information + states[t].precision
             layer.centre = exp(states[t].smoothed.mean)
             layer.deviation = sqrt(states[t].smoothed.variance)
             layer.information, layer.fineness = 1.1 * information, 1
             layer.low, layer.high, layer.stride = INFINITY, 0, 1
-            layer.linear, layer.quadratic = 1 if initial else 1e300, 0
+            layer.linear, layer.quadratic = 1 if initial > 0 else 1e300, 0
             layer.whole_to = 0
             cover(layer, states[t].smoothed, sigmas)
             if t and not visits[t].number:

@@ -82,5 +82,5 @@ class Chain:
 
     def laws(self, times: range | list[int]) -> list[SizeLaw]:
         """The law of the size at some times, at the parameters last given."""
-        self.kernel.smooth()
+        self.kernel.smooth(1e-4)
         return [SizeLaw(*self.kernel.law(t % self.record.length)) for t in times]
