@@ -141,5 +141,5 @@ def local_level(times: np.ndarray, counts: np.ndarray, ahead: np.ndarray) -> np.
     ).x
     _, level, spread, scale = run(share)
     return student_quantiles(
-        level, scale * (spread + share * ahead + 1 - share), len(logs) - 2
+        level, scale * (spread + share * ahead + 1 - share), len(logs) - 1
     )

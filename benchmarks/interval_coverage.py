@@ -114,7 +114,38 @@ class Counted:
         return {"Plain": model.fit()}
 
 
-CELLS: list[Cell | Counted] = [
+@dataclass(frozen=True)
+class Weather:
+    """The small Ricker population, with a standard normal covariate on its growth."""
+
+    slope: float = 0.15
+    n: int = 50
+    label = "Ricker, poisson, a covariate"
+    has_bootstrap = False
+
+    @property
+    def truth(self) -> dict[str, float]:
+        return {"x": self.slope}
+
+    @property
+    def values(self) -> pd.Series:
+        return pd.Series(np.random.default_rng(0).normal(size=self.n + 1), name="x")
+
+    def paths(self, count: int, seed: int) -> pd.DataFrame:
+        (curve, initial), rng = CURVES["Ricker"], np.random.default_rng(seed)
+        sizes = [np.full(20 * count, initial)]
+        for x in self.values[1:]:
+            growth = curve.r ** (1 - sizes[-1] / curve.K) * math.exp(self.slope * x)
+            sizes.append(rng.poisson(sizes[-1] * growth))
+        return pd.DataFrame(np.array(sizes)[:, sizes[-1] > 0][:, :count])
+
+    def fits(self, counts: pd.Series, rng: np.random.Generator) -> dict[str, Any]:
+        model = bp.ParametricPSDBP(counts, offspring="poisson", exog=self.values)
+        return {"Plain": model.fit(), "Conditional": model.fit("conditional")}
+
+
+AnyCell = Cell | Counted | Weather
+CELLS: list[AnyCell] = [
     Cell("Galton-Watson", "poisson", 25),
     Cell("Ricker", "poisson", 25),
     Cell("Beverton-Holt", "birth-death", 25, True),
@@ -133,6 +164,7 @@ CELLS: list[Cell | Counted] = [
     Counted(60, visits=3),
     Counted(60),
     Counted(math.inf),
+    Weather(),
 ]
 
 
@@ -150,7 +182,7 @@ def bootstrap_accepts(
 
 
 def one_path(
-    cell: Cell | Counted, counts: pd.Series, seed: list[int]
+    cell: AnyCell, counts: pd.Series, seed: list[int]
 ) -> list[dict[str, object]]:
     """For each parameter, which intervals hold it. The last fit has the bootstrap."""
     rng, rows = np.random.default_rng(seed), []

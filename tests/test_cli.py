@@ -305,7 +305,7 @@ def test_the_curves_on_offer_are_those_of_the_library():
 
 
 def test_help_has_examples_that_parse_and_imports_nothing_heavy(run):
-    for command in ("", "fit", "simulate", "datasets"):
+    for command in ("", "fit", "assess", "simulate", "datasets"):
         examples = re.findall(r"^  bpinfer ([^|>\n]*)", run(f"{command} --help"), re.M)
         assert examples
         for example in examples:

@@ -21,7 +21,7 @@ class PoissonRegression:
         self.calls += 1
         return self.counts @ self.design @ x - np.exp(self.design @ x).sum(), None
 
-    def score(self, x, sums):
+    def score(self, x, sums, steps=None):
         self.calls += 1
         return (self.counts - np.exp(self.design @ x)) @ self.design
 

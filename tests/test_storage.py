@@ -61,6 +61,13 @@ LATER_FITS = {
     "standard_errors": lambda: bp.GaltonWatson(
         CRANES + 0.5, "birth-death", se=(CRANES / 20).mask(CRANES == 75), missing_se=0.1
     ).fit(),
+    "formula": lambda: bp.GaltonWatson.from_formula(
+        "count ~ center(rain)",
+        bp.datasets.load_table("simulated_reintroduction"),
+        added="released",
+        immigration=True,
+        environment="gamma",
+    ).fit(),
 }
 
 
@@ -82,6 +89,7 @@ def test_a_result_is_restored_whole(name, tmp_path):
     if hasattr(result, "process"):
         options = {"population": "=a"} if name == "pooled" else {}
         options = {"population": NOISY.columns[1]} if name == "visits" else options
+        options = {"exog": "resample"} if name == "formula" else options
         assert restored.forecast(2, **options).equals(result.forecast(2, **options))
     restored.save(tmp_path / "again.json")
     assert (tmp_path / "again.json").read_text() == path.read_text()
@@ -99,6 +107,16 @@ def test_files_of_format_2_still_open(name):
     saved, fresh = bp.load(SAVED / "format_2" / f"{name}.json"), LATER_FITS[name]()
     assert_allclose(saved.summary_frame(), fresh.summary_frame(), rtol=1e-3)
     pd.testing.assert_frame_equal(saved.true_size(), fresh.true_size(), rtol=1e-3)
+
+
+def test_an_assessment_of_format_2_still_opens():
+    saved = bp.load(SAVED / "format_2" / "assessment.json")
+    assert saved.weights.tolist() == pytest.approx([0.3, 0.2, 0.5])
+    for member in saved.results:
+        assert member.model.loglike(member.params) == pytest.approx(
+            member.llf, abs=1e-3
+        )
+    assert "Size in 1993" in saved.summary([5]).lines
 
 
 def test_a_migrated_file_is_saved_in_the_present_format(tmp_path):

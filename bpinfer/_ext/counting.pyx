@@ -30,7 +30,8 @@ cdef double log_upper_tail(double x) noexcept nogil:
     cdef double w = 1 / (x * x)
     if x < 30:
         return log(0.5 * erfc(x * M_SQRT1_2))
-    return -0.5 * x * x - log(x * sqrt(2 * M_PI)) + log1p(-w * (1 - 3 * w * (1 - 5 * w)))
+    w *= 1 - 3 * w * (1 - 5 * w)
+    return -0.5 * x * x - log(x * sqrt(2 * M_PI)) + log1p(-w)
 
 
 cdef double log_normal_mass(double middle, double half) noexcept nogil:

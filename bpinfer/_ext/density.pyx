@@ -139,6 +139,7 @@ cdef bint is_kinked(const Step* step) noexcept nogil:
 
 cdef void separate(const Step* step, Step* offspring, Step* arrivals) noexcept nogil:
     offspring[0] = step[0]
+    offspring.stride = step.litter
     offspring.immigration, offspring.mean = 0, step.size * step.growth
     offspring.variance = max(step.variance - step.immigration, 0.0)
     offspring.log_extinct = min(step.log_extinct + step.immigration, 0.0)
@@ -251,7 +252,9 @@ cdef void birth_death_chunk(
             out[j] = exp(birth_death_sum(step, y[j], likeliest_lines(&law, y[j])))
 
 
-cdef inline void log_chunk(const Step* step, const double* y, double* out) noexcept nogil:
+cdef inline void log_chunk(
+    const Step* step, const double* y, double* out
+) noexcept nogil:
     if step.law == Law.POISSON:
         poisson_chunk(step.mean, y, out)
     else:
@@ -333,7 +336,7 @@ cdef void fill_with_immigrants(
     cdef double[MOST_CONVOLVED + 1] whole, offspring, arriving
     cdef Step own, arrivals
     cdef Py_ssize_t top = <Py_ssize_t>min(counts[length - 1], 1e9), j, k, start
-    cdef Py_ssize_t first = top - length + 1, stride = <Py_ssize_t>step.stride
+    cdef Py_ssize_t first = top - length + 1, stride = <Py_ssize_t>step.litter
     if not 0 < top <= MOST_CONVOLVED or counts[0] != first or counts[length - 1] != top:
         for j in range(length):
             out[j] = exp(log_pmf_to(step, counts[j], SADDLE_FOR_ROWS))
@@ -351,7 +354,9 @@ cdef void fill_with_immigrants(
     for j in range(top // stride + 1):
         k = j * stride
         start = max(k, first)
-        add_scaled(top - start + 1, offspring[j], &arriving[start - k], out + start - first)
+        add_scaled(
+            top - start + 1, offspring[j], &arriving[start - k], out + start - first
+        )
 
 
 cdef void fill_pmf(

@@ -32,6 +32,7 @@ cdef struct Step:
     double tail         # the scale on which the upper tail falls by a factor e
     double log_extinct
     double stride       # counts are multiples of this
+    double litter       # and offspring, of this
     double n, p, q      # trials or shape, and the chances of success and failure
     double beta, beta_complement, log_q, log_beta, odds   # birth-death only
     const double* pmf

@@ -34,7 +34,7 @@ cdef void set_negative_binomial(Step* step, double shape) noexcept nogil:
 cdef void set_binomial(Step* step, double trials, double stride) noexcept nogil:
     cdef double most = trials * stride
     step.law = BINOMIAL
-    step.stride = step.tail = stride
+    step.stride = step.litter = step.tail = stride
     step.n = step.size * trials
     step.p = step.growth / most
     step.q = (most - step.growth) / most
@@ -71,7 +71,7 @@ cdef void set_step(
     step.size = size
     step.growth = growth
     step.mean = size * growth
-    step.stride = step.tail = 1
+    step.stride = step.litter = step.tail = 1
     step.immigration = 0
     step.shares_shape = False
     if law == BINOMIAL and size:
@@ -94,6 +94,8 @@ cdef void set_step(
     step.mean += immigration
     step.variance += immigration
     step.log_extinct -= immigration
+    if immigration:
+        step.stride = 1
 
 
 cdef void set_table(
@@ -115,7 +117,7 @@ cdef void set_table(
     step.mean = size * mean
     step.variance = size * variance
     step.tail = support
-    step.stride = 1
+    step.stride = step.litter = 1
     step.log_extinct = size * log_share(pmf[0], fertile)
     step.pmf = pmf
     step.support = support

@@ -4,10 +4,13 @@ from bpinfer._ext.layers cimport MOST_NODES, Layer
 cdef enum:
     ORDER = 8           # the nodes through which the log future is interpolated
     MOST_POINTS = 1024  # in a step's own sum
+    MOST_KEPT = 1024    # the largest size whose row is kept
+    STORE = 1 << 18
 
 # A layer made ready for the steps that arrive at it.
 cdef struct Target:
     Layer* layer
+    double depth                        # a step is followed to exp(-depth) of its peak
     double peak                         # of the log future, with the log weights
     double shape                        # of the steps that `base` is for; -1 for none
     double[MOST_NODES + 1] scaled       # exp of those logs, less their peak
@@ -16,6 +19,13 @@ cdef struct Target:
     double[MOST_NODES + 1] logs         # of the nodes, for interpolation
     double[(MOST_NODES + 1) * ORDER] differences
     double[MOST_POINTS] points
+    # Where every step is alike, one from an integer is the same at all times. Its run
+    # of probabilities is kept in ``store``: where it starts there, its first count and
+    # its length, which is 0 until it is needed.
+    bint keeps_rows
+    Py_ssize_t stored
+    double* store
+    int[MOST_KEPT * 3] kept
     # While nodes are being judged, steps with their own sums leave these, to be blurred
     # onto the nodes: each one's mass, and the mean and variance of where it lands.
     bint blurs

@@ -114,7 +114,9 @@ cdef void land(Target* target, Py_ssize_t points, double mass) noexcept nogil:
     target.landed += 1
 
 
-cdef void add_normal(Target* target, double mass, double mean, double sd) noexcept nogil:
+cdef void add_normal(
+    Target* target, double mass, double mean, double sd
+) noexcept nogil:
     cdef Layer* layer = target.layer
     cdef const double* x = target.logs
     cdef Py_ssize_t n = layer.n, j, side
@@ -122,7 +124,8 @@ cdef void add_normal(Target* target, double mass, double mean, double sd) noexce
     cdef Py_ssize_t end = max(first_at_least(x, n, mean + 7 * sd), first + 1)
     cdef double peak, outside, edge, total
     for j in range(first, end):
-        target.terms[j] = layer.log_weights[j] - x[j] - 0.5 * ((x[j] - mean) / sd) ** 2.0
+        target.terms[j] = layer.log_weights[j] - x[j]
+        target.terms[j] -= 0.5 * ((x[j] - mean) / sd) ** 2.0
     total = exp_less_peak(end - first, target.terms + first, &peak)
     add_scaled(end - first, mass / total, target.terms + first, layer.mass + first)
     for side in range(2):
@@ -157,7 +160,8 @@ cdef void blur(Target* target) noexcept nogil:
     shrink = sqrt(1 - added / between) if added < between else 0
     for i in range(count):
         add_normal(
-            target, at[3 * i], mean + shrink * (at[3 * i + 1] - mean), sqrt(at[3 * i + 2])
+            target, at[3 * i], mean + shrink * (at[3 * i + 1] - mean),
+            sqrt(at[3 * i + 2])
         )
 
 
@@ -193,7 +197,7 @@ cdef double lattice_point(const Step* step, double near) noexcept nogil:
     if step.law == Law.BIRTH_DEATH and step.p > 0.5:
         origin = step.size
     elif step.law == Law.BINOMIAL and step.p > 0.5:
-        origin = step.n * step.stride
+        origin = step.n * step.litter
     return origin + step.stride * floor((near - origin) / step.stride + 0.5)
 
 
@@ -255,7 +259,8 @@ cdef double tilted_sum(Target* target, const Step* step, double* total) noexcept
         fill_log_pmf(&reference, layer.nodes, layer.n, target.base)
         for j in range(layer.n):
             target.base[j] += layer.future[j] + layer.log_weights[j]
-    cdef double inflation = 1 + variance * mean, change = (mean - top) / (top * inflation)
+    cdef double inflation = 1 + variance * mean
+    cdef double change = (mean - top) / (top * inflation)
     cdef double slope = log1p(change) if change > -0.5 else log(
         mean * (1 + variance * top) / (top * inflation)
     )
@@ -270,32 +275,92 @@ cdef double tilted_sum(Target* target, const Step* step, double* total) noexcept
     return peak - level + log(total[0])
 
 
+cdef inline double at_node(
+    Target* target, const Step* step, Py_ssize_t j
+) noexcept nogil:
+    cdef Layer* layer = target.layer
+    return log_pmf(step, layer.nodes[j]) + layer.future[j] + layer.log_weights[j]
+
+
+cdef double far_sum(Target* target, const Step* step, double* total) noexcept nogil:
+    """For a future far out in the step's tail: sum outwards from the largest term."""
+    cdef Py_ssize_t n = target.layer.n, low = 0, high = n - 1, middle, j
+    cdef double* terms = target.terms
+    cdef double peak = -INFINITY, here, above
+    while low < high:
+        middle = (low + high) // 2
+        here, above = at_node(target, step, middle), at_node(target, step, middle + 1)
+        if above > here or (
+            here == -INFINITY and target.layer.nodes[middle] < step.mean
+        ):
+            low = middle + 1
+        else:
+            high = middle
+    for j in range(n):
+        terms[j] = -INFINITY
+    for j in range(low, n):
+        terms[j] = at_node(target, step, j)
+        peak = max(peak, terms[j])
+        if not terms[j] > peak - 0.6 * target.depth:
+            break
+    for j in range(low - 1, -1, -1):
+        terms[j] = at_node(target, step, j)
+        if not terms[j] > peak - 0.6 * target.depth:
+            break
+    total[0] = exp_less_peak(n, terms, &peak)
+    return peak + log(total[0])
+
+
+cdef bint copy_row(
+    Target* target, const Step* step, Py_ssize_t first, Py_ssize_t end, double low,
+    double high,
+) noexcept nogil:
+    """Fill some terms from a kept row, if both the size and their nodes are whole."""
+    cdef const double* nodes = target.layer.nodes
+    cdef Py_ssize_t j, at
+    if not (target.keeps_rows and floor(step.size) == step.size < MOST_KEPT):
+        return False
+    if step.stride != 1 or nodes[end - 1] != floor(nodes[first]) + end - 1 - first:
+        return False
+    cdef int* kept = target.kept + 3 * <int>step.size
+    if not kept[2]:
+        low = max(floor(low) - 1, 1.0)
+        if high + 2 - low > min(<Py_ssize_t>MOST_POINTS, STORE - target.stored):
+            return False
+        kept[0], kept[1], kept[2] = target.stored, <int>low, <int>(high + 2 - low)
+        for j in range(kept[2]):
+            target.points[j] = low + j
+        fill_pmf(step, target.points, kept[2], target.depth, target.store + kept[0])
+        target.stored += kept[2]
+    for j in range(first, end):
+        at = <Py_ssize_t>nodes[j] - kept[1]
+        target.terms[j] = target.store[kept[0] + at] if 0 <= at < kept[2] else 0
+    return True
+
+
 cdef double plain_sum(Target* target, const Step* step, double* total) noexcept nogil:
-    """Sum over the step's bulk, or over every node if the future lies outside that."""
+    """Sum over the step's bulk, if the terms have died away at its ends."""
     cdef Layer* layer = target.layer
     cdef double* terms = target.terms
-    cdef double low, high, peak
-    cdef Py_ssize_t first, end, j, attempt
-    low, high = bulk(step, 30)
-    first = first_at_least(layer.nodes, layer.n, low)
-    end = first_at_least(layer.nodes, layer.n, high)
-    for attempt in range(2):
-        for j in range(layer.n):
-            terms[j] = 0
-        if first < end:
-            fill_pmf(step, layer.nodes + first, end - first, 700, terms + first)
-        total[0] = dot(end - first, terms + first, target.scaled + first)
-        if total[0] > (1e-5 if end - first < layer.n else 1e-200) / (1 + high - low):
-            for j in range(first, end):
-                terms[j] *= target.scaled[j]
-            return target.peak + log(total[0])
-        if end - first == layer.n:
-            break
-        first, end = 0, layer.n
+    cdef double low, high, ends = 0
+    cdef Py_ssize_t first, end, j
+    low, high = bulk(step, 0.7 * target.depth)
+    first = max(first_at_least(layer.nodes, layer.n, low) - 1, 0)
+    end = min(first_at_least(layer.nodes, layer.n, high) + 1, layer.n)
     for j in range(layer.n):
-        terms[j] = log_pmf(step, layer.nodes[j]) + layer.future[j] + layer.log_weights[j]
-    total[0] = exp_less_peak(layer.n, terms, &peak)
-    return peak + log(total[0])
+        terms[j] = 0
+    if not copy_row(target, step, first, end, low, high):
+        fill_pmf(step, layer.nodes + first, end - first, target.depth, terms + first)
+    while end > first + 1 and terms[end - 1] == 0:
+        end -= 1
+    total[0] = 0
+    for j in range(first, end):
+        terms[j] *= target.scaled[j]
+        total[0] += terms[j]
+    ends = terms[first] * (first > 0) + terms[end - 1] * (end < layer.n)
+    if total[0] > 1e-250 and ends < total[0] * exp(-0.4 * target.depth):
+        return target.peak + log(total[0])
+    return far_sum(target, step, total)
 
 
 cdef bint is_resolved(const Layer* layer, const Step* step) noexcept nogil:

@@ -9,6 +9,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memset
 
 import numpy as np
 
@@ -23,12 +24,13 @@ from bpinfer._ext.counting cimport (
 )
 from bpinfer._ext.density cimport fill_log_pmf
 from bpinfer._ext.dynamics cimport Conditions, Dynamics, Law, Step, set_step
-from bpinfer._ext.expectation cimport Target, aim, blur, expect, log_add
+from bpinfer._ext.expectation cimport STORE, Target, aim, blur, expect, log_add
 from bpinfer._ext.layers cimport Layer, build, release, review, trim, widen
 from bpinfer._ext.products cimport exp_less_peak
 from bpinfer._ext.sketch cimport sketch
 
 cdef double LARGEST = 1e30, TIGHT = 0.03, NUDGE = 1e-5, RIPPLE = 2e-5
+cdef double HOPELESS = -1e7     # a log-likelihood that is not worth many passes
 cdef int MOST_PASSES = 40, PATIENT_PASSES = 24
 
 
@@ -46,6 +48,7 @@ cdef class HiddenChain:
     cdef Layer* layers
     cdef Visits* visits
     cdef bint alive
+    cdef int level
     cdef double initial
     cdef Dynamics dynamics
     cdef const Conditions* conditions
@@ -54,7 +57,8 @@ cdef class HiddenChain:
     cdef const double[:, ::1] condition_table
 
     def __init__(
-        self, const int64_t[::1] ends, const double[::1] counts, Counting law, bint alive
+        self, const int64_t[::1] ends, const double[::1] counts, Counting law,
+        bint alive,
     ):
         self.length, self.ends, self.counts = ends.shape[0], ends, counts
         self.alive = alive
@@ -80,7 +84,8 @@ cdef class HiddenChain:
         """Take the parameters, with a share and a cv for each count.
 
         The first size is Poisson with mean ``initial``, or if that is 0 has weight
-        1 / z, or if negative is what its count says. ``conditions`` has a row for the step to each time, or is None.
+        1 / z, or if negative is what its count says. ``conditions`` has a row for the
+        step to each time, or is None.
         """
         cdef Py_ssize_t t, start = 0
         self.dynamics, self.shares, self.cvs = dynamics, shares, cvs
@@ -93,6 +98,21 @@ cdef class HiddenChain:
                 self.visits[t].shares = &shares[start]
                 self.visits[t].cvs = &cvs[start]
             start = self.ends[t]
+
+    cdef Target* workspace(self) except NULL:
+        """Room for the passes at one set of parameters; see `dismiss`."""
+        cdef Target* target = <Target*>malloc(sizeof(Target))
+        if target == NULL:
+            raise MemoryError
+        target.depth = 40 * 1.4 ** max(self.level, 0)
+        target.stored, target.store = 0, NULL
+        if self.conditions == NULL and self.dynamics.law not in (
+            Law.POISSON, Law.GAMMA_ENVIRONMENT
+        ):
+            target.store = <double*>malloc(STORE * sizeof(double))
+            memset(target.kept, 0, sizeof(target.kept))
+        target.keeps_rows = target.store != NULL
+        return target
 
     cdef void find_limits(self) noexcept nogil:
         """Set what sizes are possible, given the counts and any removals to come."""
@@ -203,9 +223,14 @@ cdef class HiddenChain:
         """Move the windows until they hold the sizes; return whether any can."""
         cdef int attempt, failures = 0
         cdef bint blurs = False
+        cdef double value
         cdef Py_ssize_t t
         for attempt in range(MOST_PASSES):
-            self.is_settled = self.backward(target) > -INFINITY
+            value = self.backward(target)
+            self.is_settled = value > -INFINITY
+            if -INFINITY < value < HOPELESS and attempt > 8:
+                self.is_settled = False
+                break
             if not self.is_settled:
                 failures += 1
                 if failures > 3:
@@ -231,7 +256,8 @@ cdef class HiddenChain:
 
     def place(self, int level):
         """Choose the nodes for these parameters, and return the log-likelihood."""
-        cdef Target* target = workspace()
+        self.level = level
+        cdef Target* target = self.workspace()
         cdef double value = -INFINITY, precision
         cdef Py_ssize_t t
         try:
@@ -250,18 +276,18 @@ cdef class HiddenChain:
                 if self.settle(target, level):
                     value = self.backward(target)
         finally:
-            free(target)
+            dismiss(target)
         return value
 
     def loglike(self):
         """The log-likelihood on the nodes that were last chosen."""
-        cdef Target* target = workspace()
+        cdef Target* target = self.workspace()
         cdef double value
         try:
             with nogil:
                 value = self.backward(target)
         finally:
-            free(target)
+            dismiss(target)
         return value
 
     def smooth(self, double ripple):
@@ -269,19 +295,19 @@ cdef class HiddenChain:
 
         Where a mass would fall below ``-ripple``, the laws are blurred.
         """
-        cdef Target* target = workspace()
+        cdef Target* target = self.workspace()
         try:
             with nogil:
                 if self.forward(target, False) > ripple:
                     self.forward(target, True)
         finally:
-            free(target)
+            dismiss(target)
 
     def step_slopes(self, int column):
         """After `smooth`: the score of the log of one condition, at each time."""
         result = np.zeros(self.length)
         cdef double[::1] out = result
-        cdef Target* target = workspace()
+        cdef Target* target = self.workspace()
         cdef Py_ssize_t t
         try:
             with nogil:
@@ -292,7 +318,7 @@ cdef class HiddenChain:
                         - self.expected(target, t, column, -NUDGE)
                     ) / (2 * NUDGE)
         finally:
-            free(target)
+            dismiss(target)
         return result
 
     cdef double expected(
@@ -354,8 +380,6 @@ cdef class HiddenChain:
         return most, top, exact
 
 
-cdef Target* workspace() except NULL:
-    cdef Target* target = <Target*>malloc(sizeof(Target))
-    if target == NULL:
-        raise MemoryError
-    return target
+cdef void dismiss(Target* target) noexcept:
+    free(target.store)
+    free(target)

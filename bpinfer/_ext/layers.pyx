@@ -4,7 +4,7 @@ As in `spacing`, the nodes are a smooth function of their index, so that a sum o
 them is a trapezoid rule. A higher level is finer and wider, and checks the one below.
 """
 
-from libc.math cimport M_PI, ceil, exp, fabs, floor, log, pow, sqrt
+from libc.math cimport M_PI, ceil, exp, fabs, log, pow, sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memmove
 
@@ -121,7 +121,8 @@ cdef int build(Layer* layer, int level) except -1 nogil:
 
 cdef void widen(Layer* layer, double factor) noexcept nogil:
     """Stretch the window either way, by a multiple of its width on the log scale."""
-    cdef double low = above_floor(layer, layer.low), high = above_floor(layer, layer.high)
+    cdef double low = above_floor(layer, layer.low)
+    cdef double high = above_floor(layer, layer.high)
     cdef double stretch = pow(min((high + 1) / low, 1e3), factor)
     layer.low += low / stretch - low
     layer.high += high * stretch - high

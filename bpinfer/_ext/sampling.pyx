@@ -113,7 +113,7 @@ cdef inline int64_t draw_offspring(Stream* stream, const Step* step) noexcept no
     if step.law == Law.NEGATIVE_BINOMIAL:
         return failures(stream, step.n, step.q / step.p)
     if step.law == Law.BINOMIAL:
-        return <int64_t>step.stride * binomial(stream, step.n, step.p)
+        return <int64_t>step.litter * binomial(stream, step.n, step.p)
     if step.law == Law.TABLE:
         return split(stream, <int64_t>step.size, step.pmf, step.support, NULL)
     lines = binomial(stream, step.n, step.p)
@@ -122,7 +122,7 @@ cdef inline int64_t draw_offspring(Stream* stream, const Step* step) noexcept no
 
 cdef int64_t draw(Stream* stream, const Step* step) noexcept nogil:
     cdef int64_t offspring = draw_offspring(stream, step)
-    return offspring + poisson(stream, step.immigration) if step.immigration else offspring
+    return offspring + (poisson(stream, step.immigration) if step.immigration else 0)
 
 
 cdef int64_t draw_size_biased(Stream* stream, const Step* step) noexcept nogil:
@@ -163,7 +163,8 @@ cdef double draw_any(Stream* stream, const Step* step) noexcept nogil:
     if max(step.mean, step.size) <= LARGE:
         return draw(stream, step)
     cdef double scale = max(step.variance / max(step.mean, 1e-9), 1e-9)
-    cdef double size = scale * random_standard_gamma(&stream.generator, step.mean / scale)
+    cdef double shape = step.mean / scale
+    cdef double size = scale * random_standard_gamma(&stream.generator, shape)
     return min(floor(size + 0.5), 1e100)
 
 

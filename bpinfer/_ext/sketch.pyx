@@ -91,11 +91,13 @@ cdef double run_smoother(State* states, Py_ssize_t length, double share) noexcep
     return moved
 
 
-cdef void cover(Layer* layer, Normal law, double sigmas) noexcept nogil:
+cdef void cover(Layer* layer, Normal law, double sigmas, bint is_light) noexcept nogil:
     """Take in a law's bulk, allowing for tails that are gamma's and not lognormal."""
     cdef double reach = sigmas * sqrt(law.variance), skew = reach * reach / 4
+    cdef double above = 4 * log1p(reach / 4) + 0.1 * reach if is_light else reach
+    above += min(skew, 0.1 if is_light else 1.0)
     layer.low = min(layer.low, exp(law.mean - reach - skew) - 1)
-    layer.high = max(layer.high, exp(law.mean + min(reach + min(skew, 1.0), 14.0)) + 2)
+    layer.high = max(layer.high, exp(law.mean + min(above, 14.0)) + 2)
 
 
 cdef int describe_steps(Dynamics dynamics, Layer* source, Layer* layer) except -1 nogil:
@@ -119,7 +121,8 @@ cdef int describe_steps(Dynamics dynamics, Layer* source, Layer* layer) except -
             dynamics.describe(before + share * (size - before), &balanced)
             least = min(least, balanced.variance / balanced.mean)
         growth = step.growth
-    layer.linear, layer.stride = max(least, 1e-12) if least < INFINITY else 1, step.stride
+    layer.linear = max(least, 1e-12) if least < INFINITY else 1
+    layer.stride = step.stride
     if is_kinked(&step):
         layer.whole_to = 16 * step.stride**2 / layer.linear + 3 * step.immigration
         layer.whole_to += 60 if step.immigration else 0
@@ -133,9 +136,11 @@ cdef int sketch(
 ) except -1 nogil:
     """Give each layer, whose floor and ceiling are set, all that `build` needs."""
     cdef State* states = <State*>malloc(length * sizeof(State))
-    cdef double sigmas = 5.7 * pow(1.15, level), information = 0
+    cdef double sigmas = 5.7 * pow(1.15, level), information = 0, moved
     cdef Py_ssize_t t, attempt
     cdef Layer* layer
+    # Only an environment, or a first count, leaves a size a heavy upper tail.
+    cdef bint is_light = dynamics.law != Law.GAMMA_ENVIRONMENT
     if states == NULL:
         raise MemoryError
     try:
@@ -147,7 +152,8 @@ cdef int sketch(
             states[0].predicted = Normal(log(initial + 0.5), 1 / (initial + 0.5))
         for attempt in range(12):
             run_filter(dynamics, conditions, states, length, attempt == 0)
-            if run_smoother(states, length, 1 if attempt < 4 else 0.5) < 0.5 and attempt:
+            moved = run_smoother(states, length, 1 if attempt < 4 else 0.5)
+            if moved < 0.5 and attempt:
                 break
             for t in range(length):
                 states[t].seen, states[t].precision = log_size_estimate(
@@ -161,10 +167,10 @@ cdef int sketch(
             layer.low, layer.high, layer.stride = INFINITY, 0, 1
             layer.linear, layer.quadratic = 1 if initial > 0 else 1e300, 0
             layer.whole_to = 0
-            cover(layer, states[t].smoothed, sigmas)
+            cover(layer, states[t].smoothed, sigmas, is_light and t > 0)
             if t and not visits[t].number:
                 # Under a humped curve, an uncounted size may be on either slope.
-                cover(layer, states[t].filtered, 0.7 * sigmas)
+                cover(layer, states[t].filtered, 0.7 * sigmas, is_light)
             if t:
                 information *= states[t].slope**2 / (1 + information * states[t].noise)
         for t in range(1, length):

@@ -166,7 +166,8 @@ cdef class Resolution:
         result = np.empty((2, count - MARGIN + 1))
         cdef double[:, ::1] out = result
         smooth_into(
-            &gaps[0], out.shape[1], first, self.stride, closed_end, &out[0, 0], &out[1, 0]
+            &gaps[0], out.shape[1], first, self.stride, closed_end,
+            &out[0, 0], &out[1, 0],
         )
         return result
 

@@ -29,6 +29,7 @@ FORECAST = (
     "forecast_mean", "forecast_median", "forecast_lower", "forecast_upper",
     "risk", "risk_lower", "risk_upper",
 )  # fmt: skip
+_ARRIVALS = "With immigration no fate is final, so only the plain fit is given."
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Analysis:
     intervals: str | None
     horizon: int | None
     threshold: int
+    scenario: dict[str, Any]
 
     def recipe_for(self, method: str) -> Recipe:
         """The recipe of one method; only the corrected fit has candidates."""
@@ -62,7 +64,11 @@ class Analysis:
         if len(self.methods) == 1 or rows[0]["error"]:
             return rows, results
         census = results[0].model.census
-        if why := _deaths(panel_of(census)):
+        if (
+            why := _ARRIVALS
+            if "immigration" in results[0].params
+            else _deaths(panel_of(census))
+        ):
             rows[0]["notes"].insert(0, why)
             return rows, results
         rows.append(attempted(partial(self._row, counts, self.methods[1], results)))
@@ -106,9 +112,11 @@ class Analysis:
         self, result: Results, horizon: int, name: Hashable, notes: list[str]
     ) -> list[Row]:
         """A record for each coming step of one population."""
-        forecast = result.get_forecast(horizon, population=name)
+        forecast = result.get_forecast(horizon, population=name, **self.scenario)
         sizes = forecast.summary_frame()[["mean", "median", "lower", "upper"]]
-        risks = result.extinction_risk(horizon, self.threshold, population=name)
+        risks = result.extinction_risk(
+            horizon, self.threshold, population=name, **self.scenario
+        )
         table = pd.concat([sizes, risks[["risk", "lower", "upper"]]], axis=1)
         if not fit_of(result).panel.population(name).extinct:  # they say only that
             notes += forecast.notes

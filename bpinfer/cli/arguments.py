@@ -35,6 +35,7 @@ examples:
   bpinfer fit moths.csv --environment gamma --plot moths.png
   bpinfer fit sites.csv --by site --zeros missing --jobs 2 --format csv
   bpinfer fit birds.csv --counting negative-binomial --candidates 20
+  bpinfer fit bison.csv --formula count~snow --added=-removed
   bpinfer fit sites.csv --by site --population north
   bpinfer fit replicates.csv --pool"""
 _ASSESS = """\
@@ -146,6 +147,18 @@ def _add_model(group: Any) -> None:
     add("--pool", action="store_true", help="share parameters among the populations")
 
 
+def _add_regression(group: Any) -> None:
+    add = group.add_argument
+    add("--formula", help='on a long table, such as "count ~ rain + C(site)"')
+    add("--crowding", metavar="FORMULA", help='such as "~ C(site)"')
+    add("--immigration", nargs="?", const=True, metavar="FORMULA",
+        help="Poisson arrivals, with or without a formula")  # fmt: skip
+    add("--detection", metavar="FORMULA", help='such as "~ date"')
+    add("--added", metavar="COLUMN", help="releases less removals; or an expression")
+    add("--exog", metavar="FILE", help="the covariates to come; or resample")
+    add("--future-added", type=int, metavar="N", help="in each step to come")
+
+
 def _add_output(group: Any) -> None:
     add = group.add_argument
     add("--intervals", choices=("profile", "wald"),
@@ -237,6 +250,7 @@ def parser() -> argparse.ArgumentParser:
     add_input(fit.add_argument_group("input"))
     _add_counts(fit.add_argument_group("counts"))
     _add_model(fit.add_argument_group("model"))
+    _add_regression(fit.add_argument_group("regression"))
     _add_output(fit.add_argument_group("output"))
 
     about = "draw paths of a process with known parameters"

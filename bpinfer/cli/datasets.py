@@ -11,8 +11,8 @@ from bpinfer.data import datasets
 def run(args: Namespace) -> None:
     """List the series, or write the counts of one."""
     if args.name:
-        counts = datasets.load(args.name)
-        write_table([counts.index.name, "count"], counts.items(), args.format or "csv")
+        table = datasets.load_table(args.name)
+        write_table(list(table), table.itertuples(index=False), args.format or "csv")
     elif args.format in ("csv", "json"):
         rows = [(x, datasets.describe(x).replace("\n", " ")) for x in datasets.names()]
         write_table(["name", "description"], rows, args.format)

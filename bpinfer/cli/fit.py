@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -21,33 +22,49 @@ _LIKELIHOODS = ("mle", "conditional")
 def _check_flags(args: Namespace) -> None:
     if args.threshold is not None and not args.horizon:
         raise ValueError("--threshold goes with --horizon.")
+    for name in ("crowding", "detection", "added", "exog"):
+        if vars(args)[name] and not args.formula:
+            raise ValueError(f"--{name} goes with --formula.")
+    if isinstance(args.immigration, str) and not args.formula:
+        raise ValueError(
+            "--immigration takes a formula only beside --formula; put it after the "
+            "file."
+        )
+    if (args.exog or args.future_added is not None) and not args.horizon:
+        raise ValueError("--exog and --future-added go with --horizon.")
     if args.method not in (None, *_LIKELIHOODS) and args.mean != "constant":
         raise ValueError(f"--method {args.method} goes with --mean constant.")
     if args.candidates and args.method not in (None, "conditional"):
         raise ValueError("--candidates goes with --method conditional.")
     if args.mean == "free":
-        for name in (
-            "environment",
-            "fixed",
-            "horizon",
-            "counting",
-            "se",
-            "effort",
-            "candidates",
-            "initial",
-            "missing_se",
-        ):
-            if vars(args)[name]:
-                raise ValueError(
-                    f"--{name.replace('_', '-')} needs a mean curve, not --mean free."
-                )
-        if args.method == "conditional":
-            raise ValueError("--method conditional needs a curve, not --mean free.")
-        if args.offspring in ("birth-death", "negative-binomial"):
+        _check_free_mean(args)
+
+
+def _check_free_mean(args: Namespace) -> None:
+    for name in (
+        "environment",
+        "fixed",
+        "horizon",
+        "counting",
+        "se",
+        "effort",
+        "candidates",
+        "initial",
+        "missing_se",
+        "formula",
+        "immigration",
+    ):
+        if vars(args)[name]:
             raise ValueError(
-                f"--mean free cannot estimate the parameter of {args.offspring}. Leave "
-                "out --offspring, or use poisson, geometric or binary."
+                f"--{name.replace('_', '-')} needs a mean curve, not --mean free."
             )
+    if args.method == "conditional":
+        raise ValueError("--method conditional needs a curve, not --mean free.")
+    if args.offspring in ("birth-death", "negative-binomial"):
+        raise ValueError(
+            f"--mean free cannot estimate the parameter of {args.offspring}. Leave "
+            "out --offspring, or use poisson, geometric or binary."
+        )
 
 
 def _recipe(args: Namespace, is_likelihood: bool, errors: dict[str, Any]) -> Recipe:
@@ -66,6 +83,7 @@ def _recipe(args: Namespace, is_likelihood: bool, errors: dict[str, Any]) -> Rec
         "counting": args.counting,
         "initial": args.initial,
         "candidates": args.candidates,
+        "immigration": args.immigration and True,
         **errors,
     }
     given = {name: value for name, value in options.items() if value is not None}
@@ -87,6 +105,7 @@ def _analysis(args: Namespace, alone: bool, errors: dict[str, Any]) -> Analysis:
         args.intervals or (usual if alone else None),
         args.horizon,
         args.threshold or 0,
+        reading.future(args),
     )
 
 
@@ -97,11 +116,9 @@ def _write(args: Namespace, plan: Analysis, rows: list[Row], like: Any) -> None:
         records.as_json(rows, usual_names(like), plan)
 
 
-def _fit_together(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
+def _fit_together(args: Namespace, plan: Analysis, counts: Any, name: str) -> None:
     """One population, or several that share parameters."""
-    pooled = frame.shape[1] > 1
-    rows, results = plan.fits(frame if pooled else own_counts(frame.iloc[:, 0]))
-    name = "pooled" if pooled else str(frame.columns[0])
+    rows, results = plan.fits(counts)
     rows = [row | {"population": name} for row in rows]
     if args.plot:
         plot.save(args.plot, results, rows, plan)
@@ -137,11 +154,30 @@ def _fit_apart(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
         )
 
 
+def _fit_formula(args: Namespace) -> None:
+    """The populations of a long table, which share all that no formula sets apart."""
+    table, plan = reading.read_long(args), _analysis(args, True, {})
+    named = ("time", "crowding", "detection", "se", "effort", "added", "immigration")
+    options = {x: vars(args)[x] for x in named} | {"by": args.by and args.by.split(",")}
+    options |= {x: plan.recipe.for_census.get(x) for x in ("zeros", "rounding", "step")}
+    model = plan.recipe.for_model | {"missing_se": args.missing_se}
+    census = plan.recipe.model.from_formula(
+        args.formula, table, **model | options
+    ).census
+    plan = replace(plan, recipe=replace(plan.recipe, for_census={}, for_model=model))
+    _fit_together(
+        args, plan, census, "pooled" if args.by else args.formula.split("~")[0].strip()
+    )
+
+
 def run(args: Namespace) -> None:
     """Fit the populations, together or one by one, and write the results."""
     _check_flags(args)
     if args.plot:
         plot.check(args.plot)
+    if args.formula:
+        _fit_formula(args)
+        return
     frame = reading.read(args)
     reading.check_step(args.step, frame.index)
     alone = args.pool or frame.shape[1] == 1
@@ -151,5 +187,10 @@ def run(args: Namespace) -> None:
             "Choose one with --population, or fit them together with --pool."
         )
     plan = _analysis(args, alone, reading.errors(args, frame))
-    (_fit_together if alone else _fit_apart)(args, plan, frame)
+    if not alone:
+        _fit_apart(args, plan, frame)
+    elif frame.shape[1] > 1:
+        _fit_together(args, plan, frame, "pooled")
+    else:
+        _fit_together(args, plan, own_counts(frame.iloc[:, 0]), str(frame.columns[0]))
     reading.say_what_was_read(frame, args.format)

@@ -54,7 +54,9 @@ def save(file: str, results: list[Results], rows: list[Row], plan: Analysis) -> 
             if hidden:
                 result.plot_true_size(column[-1])
             if ahead and plan.horizon:
-                result.plot_forecast(plan.horizon, column[1])
-                result.plot_extinction_risk(plan.horizon, plan.threshold, column[2])
+                result.plot_forecast(plan.horizon, column[1], **plan.scenario)
+                result.plot_extinction_risk(
+                    plan.horizon, plan.threshold, column[2], **plan.scenario
+                )
         _share_scales(panels)
         figure.savefig(file, dpi=150)

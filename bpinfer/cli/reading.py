@@ -17,6 +17,7 @@ import bpinfer as bp
 from bpinfer._warnings import gathering
 from bpinfer.cli.formats import wrapped, write_lines
 from bpinfer.cli.wording import printable, tell, with_flags
+from bpinfer.data.formulas import TIME_NAMES
 
 _FOR_READER = (
     *("time", "count", "by", "sheet", "decimal", "dayfirst", "encoding"),
@@ -54,9 +55,7 @@ def reader_options(args: Namespace) -> dict[str, Any]:
     return given
 
 
-def read(args: Namespace) -> pd.DataFrame:
-    """The counts, with a column a population. ``attrs`` says what was read."""
-    given = reader_options(args)
+def _check_source(args: Namespace, given: dict[str, Any]) -> None:
     if (args.file is None) == (args.dataset is None):
         raise ValueError(
             "Give either a file or --dataset, as in 'bpinfer fit counts.csv' or "
@@ -64,6 +63,42 @@ def read(args: Namespace) -> pd.DataFrame:
         )
     if args.dataset and given:
         raise ValueError(f"--{next(iter(given))} goes with a file, not with --dataset.")
+
+
+def read_long(args: Namespace) -> pd.DataFrame:
+    """The whole table, for a formula."""
+    for name in ("count", "population", "absent", "repeats"):
+        if vars(args)[name]:
+            raise ValueError(f"--{name} does not go with --formula.")
+    given = {
+        x: y
+        for x, y in reader_options(args).items()
+        if x not in ("time", "by", "repeats")
+    }
+    _check_source(args, given)
+    return (
+        bp.datasets.load_table(args.dataset)
+        if args.dataset
+        else bp.read_table(_source(args.file), **given)
+    )
+
+
+def future(args: Namespace) -> dict[str, Any]:
+    """The keywords of a forecast's scenario."""
+    exog = args.exog
+    if exog not in (None, "resample"):
+        exog = bp.read_table(exog)
+        times = [x for x in exog if x == args.time or str(x).lower() in TIME_NAMES]
+        exog = exog.set_index(times[0], drop=False) if times else exog
+    return {
+        x: y for x, y in [("exog", exog), ("added", args.future_added)] if y is not None
+    }
+
+
+def read(args: Namespace) -> pd.DataFrame:
+    """The counts, with a column a population. ``attrs`` says what was read."""
+    given = reader_options(args)
+    _check_source(args, given)
     if args.dataset:
         counts = bp.datasets.load(args.dataset)
     else:

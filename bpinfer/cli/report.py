@@ -113,10 +113,14 @@ def _statistics(rows: list[Row]) -> list[str]:
 
 def _side_by_side(result: Results, rows: list[Row], plan: Analysis) -> list[str]:
     titles = [" Plain (MLE) ", " Corrected for survival "]
-    estimates = [
-        _line(name, [list(map(figure, row["params"][name].values())) for row in rows])
-        for name in rows[0]["params"]
-    ]
+    estimates = []
+    for name in rows[0]["params"]:
+        blocks = [list(map(figure, row["params"][name].values())) for row in rows]
+        # A long name stands on a line of its own, above its figures.
+        fits = len(name) <= _STUB
+        estimates += (
+            [_line(name, blocks)] if fits else [printable(name), _line("", blocks)]
+        )
     return [
         f"{type(result.model).__name__} Results".center(WIDTH),
         HEAVY,

@@ -5,8 +5,8 @@ A count has the mean ``share * size``, where the share is its effort or the dete
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -28,6 +28,17 @@ class CountingLaw:
     name: ClassVar[str]
     code: ClassVar[Counting]
     parameter: ClassVar[str | None] = None
+
+    def shares(self, efforts: Floats, predictor: Floats | float) -> Floats:
+        """The share of each count, given the effects of its covariates."""
+        return efforts * self.detection * np.exp(predictor)
+
+    def shifted(self, predictor: float) -> Self:
+        """The law at covariates with this linear predictor."""
+        return replace(
+            self,
+            detection=float(self.shares(np.ones(1), min(max(predictor, -700), 700))[0]),
+        )
 
     def variance(self, mean: Floats, share: Floats, cv: Floats) -> Floats:
         """The variance of a count, given the true size."""
@@ -115,6 +126,10 @@ class BinomialCounting(CountingLaw):
     """Each individual is seen or missed."""
 
     name, code, parameter = "binomial", Counting.BINOMIAL_COUNT, "detection"
+
+    def shares(self, efforts: Floats, predictor: Floats | float) -> Floats:
+        seen = super().shares(efforts, predictor)
+        return seen / (seen + (1 - self.detection))
 
     def variance(self, mean: Floats, share: Floats, cv: Floats) -> Floats:
         return mean * (1 - share)

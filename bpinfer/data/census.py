@@ -25,7 +25,7 @@ def _values(column: pd.Series) -> Any:
 
 
 class Census:
-    """Counts of one or several closed populations, checked and put in order.
+    """Counts of one or several populations, checked and put in order.
 
     Parameters
     ----------
@@ -47,6 +47,9 @@ class Census:
     se, effort : number, or shaped like the counts, optional
         Each count's standard error, and the factor on its expected value. Either
         implies ``exact=False``.
+    closed : bool, default True
+        False for a population with arrivals, as a model's ``added`` or ``immigration``
+        implies. It can then come back from 0.
 
     Raises
     ------
@@ -71,6 +74,7 @@ class Census:
         exact: bool | None = None,
         se: Any = None,
         effort: Any = None,
+        closed: bool = True,
     ) -> None:
         _checks.choice("zeros", zeros, ("extinct", "missing"))
         has_errors = se is not None or effort is not None
@@ -81,14 +85,16 @@ class Census:
             errors = (
                 ErrorTables(table, se, effort) if has_errors or exact is False else None
             )
-            self._panel: Panel = _read(table, zeros, rounding, step, errors)
+            self._panel: Panel = _read(table, zeros, rounding, step, errors, closed)
             return
         self._panel = panel_of(counts)
-        if exact and not self._panel.is_exact:
+        if not closed:
+            self._panel = replace(self._panel, closed=False)
+        if exact and not self._panel.is_plain:
             raise DataError(
-                "These counts have error, and this method needs exact ones. Fit them "
-                "by likelihood, with ParametricPSDBP or GaltonWatson and an offspring "
-                "law."
+                "These counts have error, arrivals or covariates, and this method "
+                "needs exact counts alone. Fit them by likelihood, with "
+                "ParametricPSDBP or GaltonWatson and an offspring law."
             )
         if has_errors or (exact is False and self._panel.is_exact):
             self._panel = _with_errors(
@@ -162,15 +168,20 @@ def _read(
     rounding: bool,
     step: str | int | None,
     errors: ErrorTables | None,
+    closed: bool,
 ) -> Panel:
     several = isinstance(table, pd.DataFrame)
     timeline, when = read_index(table.index, step, repeats=errors is not None)
     cleaner = Cleaner(timeline, zeros, rounding, several)
 
     def cleaned_column(name: Hashable, column: pd.Series) -> Population:
-        if errors is None:
+        if errors is None and closed:
             return cleaner.clean(name, _values(column), when)
-        population, rows = cleaner.clean_inexact(name, _values(column), when)
+        population, rows = cleaner.keeping_zeros(
+            name, _values(column), when, errors is None
+        )
+        if errors is None:
+            return population
         return errors.attached(population, rows, cleaner.placer(population))
 
     columns = table.items() if several else [(table.name, table)]
@@ -178,13 +189,13 @@ def _read(
     # With error, even the counts of one time bear on the first size and the detection.
     kept = [each for each in cleaned if len(each.counts) > (errors is None)]
     short = [each for each in cleaned if len(each.counts) <= (errors is None)]
-    seen = any(x.counts.any() for x in kept) if errors else True
+    seen = (errors is None and closed) or any(x.counts.any() for x in kept)
     if not (seen and any(x.time(-1) > x.time(0) for x in kept)):
         raise _no_transition(cleaned, timeline)
     warn_of_gap_codes(table)
     gapped = ((x.name if several else None, x.gapped_times) for x in cleaned)
     warn_of_long_gaps(timeline, gapped)
-    return Panel(kept, timeline, several, cleaner.notes() + _left_out(short))
+    return Panel(kept, timeline, several, cleaner.notes() + _left_out(short), closed)
 
 
 def _no_transition(short: list[Population], timeline: Timeline) -> DataError:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bpinfer._checks import Floats
 from bpinfer._messages import Message, Remedy
+from bpinfer.data.design import STEP_ROLES, Design, Drivers
 from bpinfer.data.population import Population
 from bpinfer.data.timeline import Timeline, Times
 from bpinfer.exceptions import DataError
@@ -40,6 +41,8 @@ class Panel:
     timeline: Timeline
     several: bool  # whether they came as a table, even of one column
     notes: list[str]
+    closed: bool = True  # whether an exact count of 0 is the end
+    design: Design | None = None
 
     @property
     def nobs(self) -> int:
@@ -57,6 +60,21 @@ class Panel:
     def is_exact(self) -> bool:
         """Whether the counts are the true sizes."""
         return self.populations[0].errors is None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the counts are exact, and every step from a size is alike."""
+        return self.is_exact and self.closed and self.design is None
+
+    def covariates(self, role: str) -> Floats:
+        """One role's columns, over all the steps or all the counts."""
+        skipped = role in STEP_ROLES
+        return np.vstack(
+            [
+                getattr(x.drivers or Drivers.none(x.times), role)[skipped:]
+                for x in self.populations
+            ]
+        )
 
     @property
     def has_se(self) -> bool:
@@ -128,14 +146,23 @@ class Panel:
 
     @cached_property
     def size_steps(self) -> Steps:
-        """A move to each counted time, between rough sizes that are never 0."""
+        """A move to each counted time, between rough sizes that are never 0.
+
+        Each starts from those that breed, after any additions.
+        """
 
         def columns(each: Population) -> tuple[Any, ...]:
             times, _, sizes = _by_time(each.times, each.counts / each.efforts)
             sizes = np.maximum(sizes, 0.4 / each.efforts.mean())
-            return times[:-1], times[1:], sizes[:-1], sizes[1:]
+            added = (
+                np.cumsum(each.drivers.added)[times - times[0]]
+                if each.drivers
+                else 0 * times
+            )
+            bred = np.maximum(sizes[:-1] + np.diff(added), sizes[:-1] / 4)
+            return times[:-1], times[1:], bred, sizes[1:]
 
-        return self.steps if self.is_exact else self._joined(columns)
+        return self.steps if self.is_plain else self._joined(columns)
 
     @property
     def starts(self) -> tuple[Floats, Floats]:

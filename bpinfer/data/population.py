@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bpinfer._checks import LARGEST_COUNT, Floats
 from bpinfer._messages import InPython, Message, Remedy
+from bpinfer.data.design import Drivers
 from bpinfer.data.timeline import Timeline, Times
 from bpinfer.exceptions import DataError
 
@@ -51,6 +52,7 @@ class Population:
     counts: NDArray[Any]
     when: Times | int
     errors: CountErrors | None = None
+    drivers: Drivers | None = None
 
     @property
     def times(self) -> Times:
@@ -91,7 +93,9 @@ class Population:
         end = int(np.searchsorted(self.times, time, side="right"))
         errors = self.errors and self.errors.until(end)
         when = self.when if self.gapped_times is None else self.times[:end]
-        return Population(self.name, self.counts[:end], when, errors)
+        length = self.time(end - 1) - self.time(0) + 1
+        drivers = self.drivers and self.drivers.part(slice(length), slice(end))
+        return Population(self.name, self.counts[:end], when, errors, drivers)
 
     def observing(self, path: Times) -> Population:
         """The exact counts of another path, at the same times."""
@@ -131,12 +135,12 @@ class Cleaner:
         seen = np.flatnonzero(~np.isnan(values))
         return values, seen[np.argsort(raw.times[seen], kind="stable")]
 
-    def clean_inexact(
-        self, name: Hashable, column: Any, when: Times | int
+    def keeping_zeros(
+        self, name: Hashable, column: Any, when: Times | int, whole: bool
     ) -> tuple[Population, Times]:
-        """Check a column of counts with error; also give the rows that are kept."""
+        """Check a column in which a zero is not the end; also give the rows kept."""
         raw = Population(name, column, when)
-        values, seen = self._in_order(raw, whole=False)
+        values, seen = self._in_order(raw, whole)
         if self.zeros == "missing":
             later = np.maximum.accumulate(values[seen][::-1])[::-1]
             overlooked = (values[seen] == 0) & (later > 0)
@@ -212,8 +216,11 @@ class Cleaner:
                     Remedy("zeros", "missing"),
                     " reads those zeros as gaps, and ",
                     Remedy("counting"),
-                    " as counts with error. If it was reintroduced, fit the two "
-                    "stretches apart.",
+                    " as counts with error. If it was reintroduced, give ",
+                    Remedy("added"),
+                    " or ",
+                    Remedy("immigration", True),
+                    ".",
                 )
             )
         after = len(values) - 1 - alive[-1]

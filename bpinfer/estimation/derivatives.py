@@ -32,8 +32,8 @@ class Objective(Protocol[Q]):
     def __call__(self, x: Floats, sums: Q | None, bar: float = ...) -> tuple[float, Q]:
         """The value, or -inf for one below ``bar``; and the quadrature, new if None."""
 
-    def score(self, x: Floats, sums: Q) -> Floats:
-        """The gradient, for about the cost of a few values."""
+    def score(self, x: Floats, sums: Q, steps: Floats) -> Floats:
+        """The gradient, for the cost of a few values; ``steps`` suit a difference."""
 
 
 @dataclass
@@ -99,12 +99,23 @@ class Derivatives(Generic[Q]):
 
     def _from_scores(self, h: Floats, rough: bool) -> Floats | None:
         at, objective = self.at, self.objective
-        gradient = objective.score(at.x, at.quadrature)
+        gradient = objective.score(at.x, at.quadrature, h)
         if not (rough and self._update(gradient)):
-            # The differences are one-sided and so are kept short.
-            h = np.where(at.x + h > objective.upper, -h, h) / 10
-            scores = [objective.score(x, at.quadrature) for x in at.x + np.diag(h)]
-            slopes = (np.array(scores) - gradient) / h[:, None]
+            up = np.minimum(at.x + np.diag(h), objective.upper)
+            down = np.maximum(at.x - np.diag(h) * (not rough), objective.lower)
+            down = np.where(up == down, at.x - np.diag(h), down)
+            above, below = (
+                np.array(
+                    [
+                        gradient
+                        if (x == at.x).all()
+                        else objective.score(x, at.quadrature, h)
+                        for x in ends
+                    ]
+                )
+                for ends in (up, down)
+            )
+            slopes = (above - below) / (up - down).diagonal()[:, None]
             at.hessian = (slopes + slopes.T) / 2
         is_finite = np.isfinite(at.hessian).all()
         self._last = (at.x, gradient) if is_finite else None

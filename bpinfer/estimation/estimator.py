@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bpinfer._checks import Floats
-from bpinfer._messages import Message, Remedy
+from bpinfer._messages import Message, Remedy, argument
 from bpinfer.components.laws import LawChoice, limits_of
 from bpinfer.components.point import Point
+from bpinfer.data.design import Drivers
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.exceptions import DataError
@@ -84,3 +85,45 @@ def require_possible(panel: Panel, law: LawChoice | None) -> None:
                 ".",
             )
         )
+
+
+def require_arrivals(panel: Panel, has_immigration: bool) -> None:
+    """Refuse exact counts that removals, or a lack of arrivals, make impossible."""
+    steps = panel.steps
+    for at in range(len(steps.size)):
+        position, size, before = (
+            steps.population[at],
+            steps.size[at],
+            steps.time[at] - steps.span[at],
+        )
+        population = panel.populations[position]
+        added = (population.drivers or Drivers.none(population.times)).added
+        added = added[before + 1 - population.time(0) :][: steps.span[at]]
+        if size + added[0] < 0:
+            raise DataError(
+                Message(
+                    argument("added"),
+                    f" removes {-added[0]:.0f} in the step to "
+                    f"{panel.place(position, before + 1)}, but only {size:.0f} were "
+                    "counted before it. The row of a time holds the step that leads to "
+                    "it. If the counts have error, give ",
+                    Remedy("counting"),
+                    ".",
+                )
+            )
+        if steps.count[at] and not (
+            size + added[0] or has_immigration or (added[1:] > 0).any()
+        ):
+            raise DataError(
+                Message(
+                    f"The count at {panel.place(position, steps.time[at])} is "
+                    f"{steps.count[at]:.0f}, but none was left to breed and none was "
+                    "added. Check ",
+                    argument("added"),
+                    ", or allow for ",
+                    Remedy("immigration", True),
+                    " or ",
+                    Remedy("counting"),
+                    ".",
+                )
+            )

@@ -130,6 +130,8 @@ class Fit:
     @cached_property
     def survival_if_known(self) -> float | None:
         """That chance, or None where there is no process or it cannot be computed."""
+        if "immigration" in self.estimate.names:
+            return None
         try:
             return self.survival_probability
         except (NumericalError, MemoryError, ValueError):
@@ -143,7 +145,7 @@ class Fit:
     @property
     def growth_steps(self) -> Steps:
         """The steps that were fitted, on the scale of the true sizes."""
-        if self.panel.is_exact:
+        if self.panel.is_plain:
             return self.residuals.steps
         steps, share = self.panel.size_steps, self.point.counting.detection
         return replace(steps, size=steps.size / share, count=steps.count / share)

@@ -42,10 +42,10 @@ def impossible(search: Search, peak: Maximum) -> Exception:
     dynamics, steps = search.free.point(peak.x).process.dynamics(), panel.steps
     suspects = [
         i
-        for i in np.flatnonzero((steps.span == 1) & panel.is_exact)
+        for i in np.flatnonzero((steps.span == 1) & panel.is_plain)
         if log_pmf_table(dynamics, steps.size[[i]], steps.count[[i]])[0, 0] == -math.inf
     ]
-    where = "A count that follows a gap" if panel.is_exact else "Some count"
+    where = "A count that follows a gap" if panel.is_plain else "Some count"
     if suspects:
         at = steps[suspects[0]]
         place = panel.place(int(at.population), int(at.time))
@@ -91,14 +91,11 @@ def _undetermined(
     return []
 
 
-def _shown(value: float) -> str:
-    return (
-        "none"
-        if math.isnan(value)
-        else f"{value:,.0f}"
-        if 1e3 < value < 1e12
-        else f"{value:.4g}"
-    )
+def shown(value: float) -> str:
+    """A parameter's value in a sentence."""
+    if math.isnan(value):
+        return "none"
+    return f"{value:,.0f}" if 1e3 < value < 1e12 else f"{value:.4g}"
 
 
 def _correction(
@@ -109,14 +106,14 @@ def _correction(
     squared_errors = -float(shift @ plain.hessian @ shift)
     least = 0.02 if squared_errors > 1 else 0.25
     moves = [
-        f"{name} from {_shown(before)} to {_shown(after)}"
+        f"{name} from {shown(before)} to {shown(after)}"
         for name, before, after in zip(
             search.parameters.curve.names,
             search.free.values(plain.x).tolist(),
             estimate.values.tolist(),
             strict=False,
         )
-        if _shown(before) != _shown(after)
+        if shown(before) != shown(after)
         and not abs(after - before) <= least * abs(before)
     ]
     if not moves or squared_errors < 0.05:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from bpinfer.data.panel import Panel
 from bpinfer.estimation import fit_notes
 from bpinfer.estimation.covariance import covariance
 from bpinfer.estimation.estimate import Estimate
-from bpinfer.estimation.estimator import Estimator, require_possible
+from bpinfer.estimation.estimator import Estimator, require_arrivals, require_possible
 from bpinfer.estimation.exact_counts import ExactLikelihood
 from bpinfer.estimation.hidden_sizes import HiddenLikelihood
 from bpinfer.estimation.likelihood import Likelihood
@@ -37,12 +38,19 @@ class MaximumLikelihood(Estimator):
             "Mean": parameters.curve.title,
             "Offspring": parameters.law.title,
         }
-        if panel.is_exact:
+        if panel.is_plain:
             require_possible(panel, parameters.law.law)
+        elif panel.is_exact:
+            require_arrivals(panel, bool(parameters.immigration.names))
         else:
             self.description["Counting"] = (
                 parameters.counting.title + ", with se" * panel.has_se
             )
+        inflows = ["additions"] * bool(panel.design and panel.design.has_added)
+        if inflows := [*inflows, *parameters.immigration.names]:
+            self.description["Inflows"] = ", ".join(inflows)
+        if names := parameters.effects.names:
+            self.description["Covariates"] = ", ".join(names)
 
     @property
     def nobs(self) -> int:
@@ -55,7 +63,7 @@ class MaximumLikelihood(Estimator):
         self, panel: Panel, conditional: bool, candidates: float
     ) -> Likelihood:
         """The model's likelihood of its own counts, or of others like them."""
-        kind = ExactLikelihood if panel.is_exact else HiddenLikelihood
+        kind = ExactLikelihood if panel.is_plain else HiddenLikelihood
         return kind(panel, conditional, candidates)
 
     def free(self, panel: Panel, fixed: Params) -> FreeParameters:
@@ -70,7 +78,7 @@ class MaximumLikelihood(Estimator):
     @property
     def can_condition(self) -> bool:  # type: ignore[override]
         """Whether the counts are of populations that may be survivors."""
-        return self.panel.all_alive
+        return self.panel.all_alive and not self.parameters.immigration.names
 
     def again(self, panel: Panel, estimate: Estimate) -> tuple[Estimator, Estimate]:
         other = MaximumLikelihood(panel, self.parameters.given(LogRatios(panel)))
@@ -83,7 +91,8 @@ class MaximumLikelihood(Estimator):
         params = dict(zip(estimate.names, estimate.values.tolist(), strict=True))
         # The names of a curve do not always fix it, so it is kept whole.
         rest = [part.member(params) for part in self.parameters.parts[2:]]
-        return Point(estimate.process.mean, estimate.process.law, *rest)
+        point = Point(estimate.process.mean, estimate.process.law, *rest)
+        return point.shifted(1, ("immigration", "detection"))
 
     def mean_at(self, estimate: Estimate, sizes: Floats) -> Floats:
         assert estimate.process is not None
@@ -101,9 +110,36 @@ class MaximumLikelihood(Estimator):
                         ".",
                     )
                 )
+        if conditional and self.parameters.immigration.names:
+            raise ValueError(
+                Message(
+                    "With immigration no fate is final, so there is no survival to "
+                    "correct for. Use ",
+                    Remedy("method", "mle"),
+                    ".",
+                )
+            )
         if conditional:
             self.panel.require_alive("conditional")
         return self.likelihood(self.panel, conditional, candidates)
+
+    def in_own_terms(
+        self, params: Any, conditional: bool, candidates: float
+    ) -> tuple[Floats, Callable[[Floats], float]]:
+        """Some parameters as a vector, and the log-likelihood as a function of it."""
+        given = self.parameters.named(params, "params", complete=False)
+        if missing := [x for x in self.parameters.names if x not in given]:
+            raise ValueError(f"params lacks {', '.join(missing)}.")
+        values = np.array([given[name] for name in self.parameters.names], dtype=float)
+        likelihood = self._own_likelihood(conditional, candidates)
+
+        def point(x: Floats) -> Point:
+            return self.parameters.point(
+                dict(zip(self.parameters.names, x.tolist(), strict=True))
+            )
+
+        sums = likelihood.evaluate(point(values), level=2)[1]
+        return values, lambda x: likelihood.evaluate(point(x), sums, 2)[0]
 
     def loglike(self, params: Any, conditional: bool, candidates: float) -> float:
         """The log-likelihood at some parameters, checked on a finer grid."""

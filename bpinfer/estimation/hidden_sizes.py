@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer.components.effects import EffectsPart
 from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.likelihood import Likelihood, Quadrature
+from bpinfer.estimation.parameters import FreeParameters
 from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.grid import Grid, cover, survival_top
 from bpinfer.numerics.hidden import Chain, Record
@@ -20,6 +24,7 @@ from bpinfer.numerics.operator import Operator
 from bpinfer.numerics.size_law import SizeLaw
 
 _MOST_NODES = 1200
+_MANY_EFFECTS = 5  # from this many, a score is quicker than differences
 _SAME_WIDTH = 0.1  # in the log of a variance
 
 
@@ -33,10 +38,10 @@ class Sums:
         law, self.records = point.counting, records
         self.chains = [Chain(each, law, alive=conditional) for each in records]
         self.starts = [each.start(bool(point.initial)) for each in records]
-        needed = conditional or not point.initial
+        needed = conditional or not (point.initial or records[0].is_exact)
         self.firsts = [Chain(x.shortened(1), law) for x in self.starts if needed]
         self._grid: Grid | None = None
-        self._survivors: list[Chain] = []
+        self.survivors: list[Chain] = []
 
     @property
     def is_tight(self) -> bool:
@@ -54,16 +59,21 @@ class Sums:
 
     def _place_survival(self, point: Point, firsts: list[SizeLaw], level: int) -> None:
         dynamics, steps = point.process.dynamics(), max(x.length for x in self.records)
-        lows, highs = zip(*(each.range for each in firsts), strict=True)
+        lows, highs = zip(
+            *(x.range if len(x.nodes) else (1, 1) for x in firsts), strict=True
+        )
         self._depth = 40 * 1.5**level
-        if top := survival_top(dynamics, min(lows), max(highs), steps - 1, level):
+        if any(each.conditions(point) is not None for each in self.records):
+            self._follow_survivors(point)
+        elif top := survival_top(dynamics, min(lows), max(highs), steps - 1, level):
             try:
                 most = int(_MOST_NODES * 1.5**level)
                 self._grid = cover(dynamics, 1, top, level, exact_up_to=48, most=most)
             except NumericalError:  # narrow steps over a wide range
-                self._survivors = [
-                    Chain(x, point.counting, alive=True) for x in self.starts
-                ]
+                self._follow_survivors(point)
+
+    def _follow_survivors(self, point: Point) -> None:
+        self.survivors = [Chain(x, point.counting, alive=True) for x in self.starts]
 
     def _on_grid(self, grid: Grid, point: Point, firsts: list[SizeLaw]) -> Floats:
         """One operator serves every step of every population."""
@@ -80,6 +90,31 @@ class Sums:
             logs += np.log(np.concatenate([each.masses for each in firsts]))
         return np.logaddexp.reduceat(logs, np.searchsorted(owners, range(len(firsts))))
 
+    @staticmethod
+    def scores(
+        chains: list[Chain],
+        part: EffectsPart,
+        at_zero: Collection[str],
+        weights: Floats | None = None,
+    ) -> Floats:
+        """After a value: the weighted scores of some chains, in each coefficient."""
+        total = np.zeros(len(part.names))
+        for chain, weight in zip(
+            chains, repeat(1.0) if weights is None else weights, strict=False
+        ):
+            chain.kernel.smooth(math.inf)
+            for column, (role, within) in enumerate(part.within.items(), start=1):
+                if (table := chain.record.drivers[column]).shape[1]:
+                    kernel = chain.kernel
+                    slopes = (
+                        kernel.share_slopes()
+                        if role == "detection"
+                        else kernel.step_slopes(column)
+                    )
+                    centre = 0 if role in at_zero else part.means[within]
+                    total[within] += weight * slopes @ (table - centre)
+        return total
+
     def log_survival(self, point: Point, level: int | None) -> Floats:
         """After `loglike`: each population's log chance of being alive at the end."""
         firsts = [each.laws([0])[0] for each in self.firsts]
@@ -87,16 +122,15 @@ class Sums:
             self._place_survival(point, firsts, level)
         if self._grid:
             logs = self._on_grid(self._grid, point, firsts)
-        elif self._survivors:
+        elif self.survivors:
             logs = np.subtract(
-                [x.loglike(point, level) for x in self._survivors], self._log_totals
+                [x.loglike(point, level) for x in self.survivors], self._log_totals
             )
         else:
             logs = np.log1p([-each.extinct for each in firsts])
         # A chance that is too small would flatter the fit, so it must be sure.
         if not (
-            np.isfinite(logs).all()
-            and all(x.kernel.is_settled for x in self._survivors)
+            np.isfinite(logs).all() and all(x.kernel.is_settled for x in self.survivors)
         ):
             raise NumericalError(
                 "The chance of survival cannot be computed at these parameters."
@@ -112,6 +146,8 @@ class HiddenQuadrature(Quadrature):
     """
 
     placed: list[tuple[tuple[float, float], Sums]] = field(default_factory=list)
+
+    last: Sums | None = None  # those of the last value
 
     def near(self, widths: tuple[float, float]) -> Sums | None:
         """Nodes that were placed for laws about this wide."""
@@ -137,14 +173,55 @@ class HiddenQuadrature(Quadrature):
 class HiddenLikelihood(Likelihood):
     """Each population is a hidden Markov chain, on nodes that follow its size."""
 
-    hides_sizes = True
-    precision = 2e-6
-
     def __init__(
         self, panel: Panel, conditional: bool, candidates: float = math.inf
     ) -> None:
         super().__init__(panel, conditional, candidates)
         self.records = [Record.of(each) for each in panel.populations]
+        self.hides_sizes = not panel.is_exact or bool(panel.steps.span.max() > 1)
+        self.precision = 2e-6 if self.hides_sizes or conditional else 0.0
+
+    def has_score(self, free: FreeParameters) -> bool:
+        return len(free.positions(free.parameters.effects)) >= _MANY_EFFECTS
+
+    def _effect_scores(self, free: FreeParameters, point: Point, nodes: Sums) -> Floats:
+        """By Fisher's identity, for every coefficient at the cost of a few values."""
+        part = free.parameters.effects
+        total = nodes.scores(nodes.chains, part, free.roles_at_zero)
+        if self.conditional and nodes.survivors:
+            logs = nodes.log_survival(point, None)
+            slopes = (self.credit(logs - 1e-6) - self.credit(logs - 2e-6)) / 1e-6
+            total += nodes.scores(nodes.survivors, part, free.roles_at_zero, slopes)
+        else:
+            slopes = np.zeros(len(nodes.firsts))
+        total -= nodes.scores(nodes.firsts, part, free.roles_at_zero, 1 + slopes)
+        return (total / part.deviations)[
+            [name not in free.fixed for name in part.names]
+        ]
+
+    def score(
+        self, free: FreeParameters, x: Floats, sums: Quadrature, steps: Floats
+    ) -> Floats:
+        gradient, point = np.empty(len(x)), free.point(x)
+        effects = free.positions(free.parameters.effects)
+        for i in (i for i in range(len(x)) if i not in effects):
+            # Three points, so that the difference is of second order beside a bound.
+            h = np.eye(1, len(x), i)[0] * steps[i]
+            side = int(x[i] - h[i] < free.lower[i]) - int(x[i] + h[i] > free.upper[i])
+            down, up = (
+                self.evaluate(free.point(x + (side + k) * h), sums)[0] for k in (-1, 1)
+            )
+            bend = (
+                side
+                and up + down - 2 * self.evaluate(free.point(x + side * h), sums)[0]
+            )
+            gradient[i] = ((up - down) / 2 - side * bend) / h[i]
+        value, sums = self.evaluate(point, sums)
+        assert isinstance(sums, HiddenQuadrature)
+        if value == -math.inf or sums.last is None:
+            return np.full(len(x), np.nan)
+        gradient[effects] = self._effect_scores(free, point, sums.last)
+        return gradient
 
     @cached_property
     def _largest(self) -> Floats:
@@ -179,8 +256,9 @@ class HiddenLikelihood(Likelihood):
             sums = HiddenQuadrature(level)
         known = sums.near(widths := self._widths(point))
         if known and not known.is_tight:
+            sums.last = known
             return self._total(known, point, None, bar), sums
-        fresh = Sums(self.records, point, self.conditional)
+        sums.last = fresh = Sums(self.records, point, self.conditional)
         total = self._total(fresh, point, sums.level, bar)
         if not known and total > -math.inf:
             sums.placed.append((widths, fresh))

@@ -109,8 +109,10 @@ class Likelihood:
         """Whether `score` is quicker than differences of the value."""
         return False
 
-    def score(self, free: FreeParameters, x: Floats, sums: Quadrature) -> Floats:
-        """The gradient in the free coordinates."""
+    def score(
+        self, free: FreeParameters, x: Floats, sums: Quadrature, steps: Floats
+    ) -> Floats:
+        """The gradient in the free coordinates, by differences this long if need be."""
         raise NotImplementedError
 
     def checked(

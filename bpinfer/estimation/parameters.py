@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from itertools import accumulate, pairwise
 from typing import Any
@@ -13,11 +14,14 @@ from bpinfer._checks import Floats
 from bpinfer._messages import Message
 from bpinfer._messages import Part as Words
 from bpinfer.components.counting_part import CountingPart, FirstSizePart
-from bpinfer.components.curves.base import CurvePart, MeanCurve
+from bpinfer.components.curves.base import CurvePart, MeanCurve, safe_log, scaled
+from bpinfer.components.curves.own import OwnCurve
+from bpinfer.components.effects import EffectsPart, ImmigrationPart
 from bpinfer.components.law_part import LawPart
-from bpinfer.components.part import FAR, Axis, Params, Part
+from bpinfer.components.part import FAR, Axis, Params, Part, log_axis
 from bpinfer.components.point import Point
 from bpinfer.components.ratios import LogRatios
+from bpinfer.exceptions import DataError
 
 
 class Parameters:
@@ -29,6 +33,8 @@ class Parameters:
         law: LawPart,
         counting: CountingPart,
         initial: FirstSizePart,
+        immigration: ImmigrationPart,
+        effects: EffectsPart,
     ) -> None:
         self.curve, self.law, self.counting, self.initial = (
             curve,
@@ -36,12 +42,29 @@ class Parameters:
             counting,
             initial,
         )
-        self.parts: tuple[Part[Any], ...] = (curve, law, counting, initial)
+        self.immigration, self.effects = immigration, effects
+        self.parts: tuple[Part[Any], ...] = (
+            curve,
+            law,
+            counting,
+            initial,
+            immigration,
+            effects,
+        )
         self.names = tuple(name for part in self.parts for name in part.names)
         self.owners = {name: part for part in self.parts for name in part.names}
-        for name in self.names:
-            if self.names.count(name) > 1:
-                raise ValueError(f"{name} is the law's parameter; rename the curve's.")
+        if len(self.owners) < len(self.names) or "crowding" in effects.names:
+            name = next(
+                x
+                for x in (*self.names, "crowding")
+                if self.names.count(x) > 1 or x == "crowding"
+            )
+            if name in effects.names:
+                raise DataError(
+                    f"The covariate {name!r} has the name of a parameter, or of "
+                    "another. Rename it."
+                )
+            raise ValueError(f"{name} is the law's parameter; rename the curve's.")
 
     def given(self, ratios: LogRatios) -> Parameters:
         """The same model, with starts and scales that suit other ratios."""
@@ -57,7 +80,17 @@ class Parameters:
         """A start near a curve, where a share of the scatter may be in the counting."""
         share = counted if self.counting.names == ("count_cv",) else 0
         law = self.law.guess(curve, widen * (1 - share))
-        return Point(curve, law, self.counting.guess(share), self.initial.guess())
+        if arrivals := self.immigration.guess():
+            curve = scaled(
+                curve, math.log1p(-arrivals / self.curve.ratios.to_sizes.mean())
+            )
+            curve = (
+                self.curve.member(curve.params)
+                if isinstance(curve, OwnCurve)
+                else curve
+            )
+        rest = self.initial.guess(), arrivals, self.effects.guess()
+        return Point(curve, law, self.counting.guess(share), *rest)
 
     @property
     def null(self) -> Floats:
@@ -66,7 +99,12 @@ class Parameters:
 
     def axis(self, name: str, fixed: Params) -> Axis:
         """The scale along which a parameter is profiled."""
-        return self.owners[name].axis(name, fixed)
+        axis = self.owners[name].axis(name, fixed)
+        if name in ("r", "m") and (leverage := self.effects.leverage("growth")) > 3:
+            # So far from the covariates' means, the growth at 0 can be anything.
+            reach = min(FAR + leverage, 650)
+            return axis if axis.ends != (0, math.inf) else log_axis(-reach, reach)
+        return axis
 
     def named(self, params: Any, what: Words, *, complete: bool) -> dict[str, float]:
         """Parameters by name, from a mapping or a sequence."""
@@ -92,10 +130,14 @@ class Parameters:
 
     def point(self, params: Params) -> Point:
         """The model with these parameters."""
-        return Point(*[part.member(params) for part in self.parts])
+        return Point(*[part.member(params) for part in self.parts]).shifted(1)
 
     def values(self, point: Point) -> dict[str, float]:
         """The inverse of `point`."""
+        return self.at_means(point.shifted(-1))
+
+    def at_means(self, point: Point) -> dict[str, float]:
+        """The parameters at the covariates' means, where a point has them."""
         pairs = zip(self.parts, point, strict=True)
         found = [value for part, member in pairs for value in part.values(member)]
         return dict(zip(self.names, found, strict=True))
@@ -113,6 +155,16 @@ class FreeParameters:
 
     def __init__(self, parameters: Parameters, fixed: Mapping[str, float]) -> None:
         self.parameters, self.fixed = parameters, dict(fixed)
+        # A part is searched at the covariates' means, unless it is held at 0.
+        held = {name for name, value in fixed.items() if value != math.inf}
+        is_held = held & {"r", "K", "m"} or parameters.curve.family is OwnCurve
+        self.roles_at_zero = {"growth", "crowding"} if is_held else set()
+        self.roles_at_zero |= {"immigration"} & held
+        self.roles_at_zero |= (
+            {"detection"}
+            if "detection" in held or "detection" not in parameters.names
+            else set()
+        )
         self._blocks = [part.coordinates(self.fixed) for part in parameters.parts]
         ends = accumulate((len(block.bounds) for block in self._blocks), initial=0)
         self._slices = [slice(*pair) for pair in pairwise(ends)]
@@ -126,13 +178,29 @@ class FreeParameters:
     def point(self, x: Floats) -> Point:
         """The model at some coordinates."""
         values = x.tolist()
-        return Point(*[make(*values[within]) for make, within in self._makers])
+        point = Point(*[make(*values[within]) for make, within in self._makers])
+        return point.shifted(1, self.roles_at_zero)
 
     def locate(self, point: Point) -> Floats:
         """The coordinates of a point, or of one like it that has the fixed values."""
+        if self.parameters.effects.names:
+            point = self._keeping_growth(point).shifted(-1, self.roles_at_zero)
         pairs = zip(self._blocks, point, strict=True)
         x = [at for block, member in pairs for at in block.locate(member)]
         return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def _keeping_growth(self, point: Point) -> Point:
+        """Where 0 is far from the covariates' means, let them make up for a held r."""
+        effects, name = self.parameters.effects, (*self.parameters.curve.names, "")[0]
+        if name not in self.fixed.keys() & {"r", "m"} or effects.leverage("growth") < 3:
+            return point
+        shift = safe_log(self.parameters.at_means(point)[name]) - safe_log(
+            self.fixed[name]
+        )
+        shift -= point.effects.means["growth"]
+        return point._replace(
+            effects=effects.absorbing(point.effects, "growth", shift, self.fixed)
+        )
 
     def positions(self, part: Part[Any]) -> range:
         """Where a part's coordinates lie in the vector."""

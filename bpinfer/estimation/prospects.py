@@ -11,6 +11,7 @@ from bpinfer._checks import Floats
 from bpinfer._parallel import mapped
 from bpinfer.components.curves.base import is_flat
 from bpinfer.components.point import Point
+from bpinfer.data.design import Drivers
 from bpinfer.data.population import Population
 from bpinfer.exceptions import NumericalError
 from bpinfer.numerics import projection
@@ -50,6 +51,27 @@ class Survey(NamedTuple):
         return np.array(self.effort * law.detection), np.array(cv)
 
 
+class Scenario(NamedTuple):
+    """The steps to come, where they are not all alike and closed."""
+
+    drivers: Drivers  # a row a step
+    years: Drivers | None  # covariates to draw whole rows from, in place of those
+    notes: list[str]
+
+    def paths(self, point: Point, starts: Floats, rng: np.random.Generator) -> Floats:
+        """Simulate sizes, a row a step."""
+        steps, rows = len(self.drivers.added), None
+        table = point.effects.conditions(self.years or self.drivers, point.immigration)
+        if self.years:
+            additions, which = np.unique(self.drivers.added, return_inverse=True)
+            rows = which[:, None] * len(table) + rng.integers(
+                len(table), size=(steps, len(starts))
+            )
+            table = np.tile(table, (len(additions), 1))
+            table[:, 0] = additions.repeat(len(table) // len(additions))
+        return projection.free_paths(point.process, starts, steps, rng, table, rows)
+
+
 @dataclass
 class Prospect:
     """The law at each step to come, as a weighted mixture."""
@@ -84,7 +106,10 @@ class Prospect:
 class Projector:
     """Runs equally likely draws forward: on the operator, or else by paths."""
 
-    def __init__(self, draws: list[Draw], steps: int, paths: int = PATHS) -> None:
+    def __init__(
+        self, draws: list[Draw], steps: int, paths: int, scenario: Scenario | None
+    ) -> None:
+        self.scenario = scenario
         self.draws, self.steps, self.alone = draws, steps, len(draws) == 1
         self._count, self._rng = paths // len(draws), np.random.default_rng(0)
         self.simulated = 0  # the draws that needed paths
@@ -92,33 +117,46 @@ class Projector:
     def _paths(self, draw: Draw) -> Floats:
         self.simulated += 1
         starts = draw.start.spread_over(self._count)
+        if self.scenario:
+            return self.scenario.paths(draw.point, starts, self._rng)
         return projection.free_paths(draw.point.process, starts, self.steps, self._rng)
 
-    def _risk(self, draw: Draw, floor: float) -> Floats:
+    def _risk(self, draw: Draw, floor: float) -> Floats | None:
+        """On the operator; None where that cannot be."""
+
         def compute(level: int) -> tuple[Floats, None]:
             return projection.risk(
                 draw.point.process, start, self.steps, floor, level
             ), None
 
+        if self.scenario:
+            return None
         start = draw.start.above(floor)
-        if self.alone:
-            return refined(compute, "The risk", lambda risk: risk + 0.01)[0]
-        return compute(0)[0]
+        try:
+            return (
+                refined(compute, "The risk", lambda risk: risk + 0.01)[0]
+                if self.alone
+                else compute(0)[0]
+            )
+        except (NumericalError, MemoryError):
+            return None
 
     def risks(self, floor: float) -> Floats:
         """The chance of having fallen to ``floor`` by each step, a row a draw."""
 
         def risk(draw: Draw) -> Floats:
-            try:
-                return self._risk(draw, floor)
-            except (NumericalError, MemoryError):
-                begun = draw.start.spread_over(self._count) <= floor
-                fallen = np.logical_or.accumulate(self._paths(draw) <= floor)
-                return (fallen | begun).mean(axis=1)
+            if (found := self._risk(draw, floor)) is not None:
+                return found
+            begun = draw.start.spread_over(self._count) <= floor
+            return (np.logical_or.accumulate(self._paths(draw) <= floor) | begun).mean(
+                axis=1
+            )
 
         return np.array(mapped(risk, self.draws, 1, "Risk"))
 
     def _outlook(self, draw: Draw) -> Outlook | None:
+        if self.scenario:
+            return None
         try:
             level = 2 if self.alone else 1
             return projection.outlook(draw.point.process, draw.start, self.steps, level)
@@ -127,7 +165,7 @@ class Projector:
 
     def _mean(self, draw: Draw, found: Floats) -> Floats:
         """The mean size, by its formula where there is one."""
-        if not is_flat(draw.point.curve):
+        if self.scenario or not is_flat(draw.point.curve):
             return found
         exponents = np.arange(1, self.steps + 1) * np.log(
             max(draw.point.curve(1), 1e-300)
@@ -135,7 +173,7 @@ class Projector:
         return draw.start.mean * np.exp(np.minimum(exponents, 600))
 
     def _sizes(self, draw: Draw) -> tuple[Outlook | Floats, Floats, Floats]:
-        if not len(draw.start.nodes):
+        if not (len(draw.start.nodes) or self.scenario):
             return (
                 np.zeros((self.steps, self._count)),
                 np.zeros(self.steps),
@@ -144,9 +182,7 @@ class Projector:
         if outlook := self._outlook(draw):
             return outlook, self._mean(draw, outlook.mean), outlook.extinct
         paths = self._paths(draw)
-        try:
-            extinct = self._risk(draw, 0)
-        except (NumericalError, MemoryError):
+        if (extinct := self._risk(draw, 0)) is None:
             extinct = (paths == 0).mean(axis=1)
         return paths, self._mean(draw, paths.mean(axis=1)), extinct
 
@@ -182,7 +218,10 @@ class Projector:
         if paths:
             mixed.append((share * len(paths), Sample(np.sort(np.hstack(paths)))))
             notes += self.notes(
-                "limits", "" if survey else "Growth outruns the grid of sizes, so "
+                "limits",
+                ""
+                if survey or self.scenario
+                else "Growth outruns the grid of sizes, so ",
             )
         return Prospect(mixed, np.mean(means, axis=0), np.mean(extinct, axis=0), notes)
 
@@ -193,4 +232,5 @@ class Projector:
         )
         paths = self.simulated * self._count
         said = f"{why}the {what} rest on {paths:,} simulated paths{some}."
-        return [said[0].upper() + said[1:]] * bool(self.simulated)
+        assumed = self.scenario.notes if self.scenario else []
+        return [said[0].upper() + said[1:]] * bool(self.simulated) + assumed

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer._parallel import mapped
 from bpinfer.components.part import FAR, Axis, Params
 from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
@@ -111,12 +112,13 @@ class FittedLikelihood:
             search.level = -1
         bends, axes = np.linalg.eigh(-np.nan_to_num(peak.hessian, posinf=0, neginf=0))
         root = (axes / np.sqrt(np.maximum(np.abs(bends), 1))) @ axes.T
-        return [
-            search.free.point(
-                _radial(search, x, peak.value, root @ each, math.hypot(*each))
+
+        def draw(normal: Floats) -> Point:
+            return search.free.point(
+                _radial(search, x, peak.value, root @ normal, math.hypot(*normal))
             )
-            for each in normals
-        ]
+
+        return mapped(draw, list(normals), 1, "Parameters")
 
 
 def _radial(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +12,30 @@ from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import Population
 from bpinfer.estimation.true_sizes import size_laws
+from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.projection import free_paths
 from bpinfer.numerics.simulation import simulate_paths
 from bpinfer.numerics.walk import walk
 from bpinfer.numerics.weights import survival_tilt
 
-_TRIES = 30  # rounds of plain paths, before the rest are drawn given survival
+_MOST_DRAWN = 3e7  # steps, in the search for paths that survive
+
+
+def surviving_paths(draw: Callable[[Floats], Floats], starts: Floats) -> Floats:
+    """Draw again each path, a column, until it is alive at its end."""
+    paths, drawn = draw(starts), 0
+    while len(paths) and len(left := np.flatnonzero(paths[-1] == 0)):
+        copies = max(1000 // len(left), 1)
+        if (drawn := drawn + copies * len(left) * len(paths)) > _MOST_DRAWN:
+            raise NumericalError(
+                "Too few paths survive for some to be drawn given survival."
+            )
+        tried = draw(np.repeat(starts[left], copies)).reshape(
+            len(paths), len(left), copies
+        )
+        paths[:, left] = tried[:, np.arange(len(left)), (tried[-1] > 0).argmax(axis=1)]
+    return paths
 
 
 def _hidden_paths(
@@ -34,13 +52,18 @@ def _hidden_paths(
     firsts = size_laws(start, point, [0], conditional, level=0)[0].quantile(
         rng.random(count)
     )
-    paths, steps = np.tile(firsts[:, None], record.length), record.length - 1
-    left, process = np.arange(count if steps else 0), point.process
-    for _ in range(_TRIES if conditional else 1):
-        if len(left):
-            paths[left, 1:] = free_paths(process, firsts[left], steps, rng).T
-            left = left[conditional & (paths[left, -1] == 0)]
-    if len(left):
+    process, steps, table = point.process, record.length - 1, record.conditions(point)
+
+    def draw(sizes: Floats) -> Floats:
+        return free_paths(
+            process, sizes, steps, rng, None if table is None else table[1:]
+        )
+
+    if table is not None and conditional:
+        return np.c_[firsts, surviving_paths(draw, firsts).T]
+    paths = np.c_[firsts, draw(firsts).T] if steps else firsts[:, None]
+    # A path that died is drawn again from its own start, exactly given survival.
+    if conditional and len(left := np.flatnonzero(paths[:, -1] == 0)):
         starts = firsts[left].astype(np.int64)
         paths[left] = walk(
             process, starts, steps, survival_tilt(process, steps, starts), rng
@@ -80,6 +103,6 @@ def replicate(
     panel: Panel, point: Point, conditional: bool, count: int, rng: np.random.Generator
 ) -> list[Panel]:
     """Censuses with the starts, gaps, visits and conditioning of a real one."""
-    draw = _observed if panel.is_exact else _recounted
+    draw = _observed if panel.is_plain else _recounted
     drawn = [draw(each, point, conditional, count, rng) for each in panel.populations]
     return [panel.of(each) for each in zip(*drawn, strict=True)]

@@ -38,7 +38,7 @@ class Residuals:
     @cached_property
     def placings(self) -> Placing:
         """Each count's place in its law, as a Placing of arrays."""
-        if not self.panel.is_exact:
+        if not self.panel.is_plain:
             return self._given_earlier_counts()
         process, steps = self.estimate.process, self.steps
         assert process is not None
@@ -69,7 +69,7 @@ class Residuals:
 
     @property
     def _is_one_plain_step(self) -> bool:
-        is_plain = self.panel.is_exact and not self.estimate.conditional
+        is_plain = self.panel.is_plain and not self.estimate.conditional
         return is_plain and bool((self.steps.span == 1).all())
 
     @cached_property

@@ -69,11 +69,11 @@ class Search:
             self.obstacle = message_of(error)
             return -math.inf, sums or Quadrature(self.level)
 
-    def score(self, x: Floats, sums: Quadrature) -> Floats:
+    def score(self, x: Floats, sums: Quadrature, steps: Floats) -> Floats:
         """The gradient, where the likelihood has a quick one."""
         self.calls += 1
         try:
-            return self.likelihood.score(self.free, x, sums)
+            return self.likelihood.score(self.free, x, sums, steps)
         except (ImpossibleMean, NumericalError, MemoryError):
             return np.full(len(x), np.nan)
 

@@ -71,7 +71,8 @@ def size_table(
 
 def placing_of(record: Record, point: Point, position: int) -> Placing:
     """One count's place in its law, given the counts before it."""
-    first = int(np.searchsorted(record.steps, record.steps[max(position - _MEMORY, 0)]))
+    memory = 1 if record.is_exact else _MEMORY
+    first = int(np.searchsorted(record.steps, record.steps[max(position - memory, 0)]))
     past = record.part(
         first, position, int(record.steps[position] - record.steps[first]) + 1
     )

@@ -15,11 +15,11 @@ from bpinfer.graphics._canvas import BLUE, ORANGE, VERMILION
 from bpinfer.graphics.true_size import draw_true_size
 
 
-def panels(fig: Figure | None, figsize: tuple[float, float]) -> tuple[Axes, Axes]:
+def panels(fig: Figure | None) -> tuple[Axes, Axes]:
     """Two axes side by side."""
     if fig is not None and not isinstance(fig, FigureBase):
         raise TypeError(f"fig must be a matplotlib Figure, not {fig!r:.60}.")
-    fig = _canvas.new_figure(*figsize) if fig is None else fig
+    fig = _canvas.new_figure(11, 4.2) if fig is None else fig
     return fig.add_subplot(1, 2, 1), fig.add_subplot(1, 2, 2)
 
 

@@ -35,7 +35,7 @@ class GaltonWatson(LikelihoodModel):
         As in `ParametricPSDBP`.
     zeros, rounding
         As in `Census`.
-    counting, se, effort, missing_se, initial
+    counting, se, effort, missing_se, initial, exog, added, immigration
         As in `ParametricPSDBP`. They need a law, and rule out the closed forms.
 
     Examples
@@ -59,15 +59,28 @@ class GaltonWatson(LikelihoodModel):
         effort: Any = None,
         missing_se: str | float | None = None,
         initial: str | None = None,
+        exog: Any = None,
+        added: Any = None,
+        immigration: bool = False,
     ) -> None:
         if environment and offspring is None:
             offspring = "poisson"
         self._law = None if offspring is None else chosen_law(offspring, environment)
         super().__init__(
-            counts, zeros, rounding, counting, se, effort, missing_se, initial
+            counts,
+            zeros,
+            rounding,
+            counting,
+            se,
+            effort,
+            missing_se,
+            initial,
+            exog,
+            added,
+            immigration,
         )
         self.offspring, self.environment = offspring, environment
-        if self._panel.is_exact and missing_se is None:
+        if self._panel.is_plain and missing_se is None:
             self._closed_forms: ConstantMean | None = ConstantMean(
                 self._panel, self._law
             )
@@ -96,6 +109,7 @@ class GaltonWatson(LikelihoodModel):
         fixed: Any = None,
         start_params: Any = None,
         candidates: float = math.inf,
+        disp: bool = False,
     ) -> MLEResults | CConsistentResults:
         """Estimate m.
 
@@ -112,7 +126,7 @@ class GaltonWatson(LikelihoodModel):
             need a law and m < 1, and assume that the series has settled down.
         a, b : float, optional
             For "size-biased": the constants in variance / m = a m + b.
-        fixed, start_params, candidates
+        fixed, start_params, candidates, disp
             For a likelihood fit, as in `ParametricPSDBP.fit`.
 
         Returns
@@ -150,7 +164,7 @@ class GaltonWatson(LikelihoodModel):
                 Message(
                     f'"{method}" is a closed form, which needs exact counts of a '
                     "closed "
-                    "population. Use ",
+                    "population, with no covariate. Use ",
                     Remedy("method", "mle"),
                     ' or "conditional".',
                 )

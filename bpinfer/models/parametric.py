@@ -59,6 +59,14 @@ class ParametricPSDBP(LikelihoodModel):
     initial : {None, "poisson"}
         By default the likelihood is conditional on each population's first count.
         With "poisson" the first size is Poisson with the mean ``initial``.
+    exog : DataFrame, optional
+        Covariates by time, which act on log m, each with a coefficient of its name. The
+        row of a time is for the step that leads to it. See also `from_formula`.
+    added : number, Series or DataFrame, optional
+        Releases less removals, by time, before that step's breeding. A time that is
+        left out is 0.
+    immigration : bool, default False
+        Poisson arrivals after breeding, with the mean ``immigration``.
 
     Examples
     --------
@@ -84,12 +92,25 @@ class ParametricPSDBP(LikelihoodModel):
         effort: Any = None,
         missing_se: str | float | None = None,
         initial: str | None = None,
+        exog: Any = None,
+        added: Any = None,
+        immigration: bool = False,
     ) -> None:
         if isinstance(offspring, _Default):
             offspring = "poisson" if environment else str(offspring)
         law = chosen_law(offspring, environment)
         super().__init__(
-            counts, zeros, rounding, counting, se, effort, missing_se, initial
+            counts,
+            zeros,
+            rounding,
+            counting,
+            se,
+            effort,
+            missing_se,
+            initial,
+            exog,
+            added,
+            immigration,
         )
         self.mean, self.offspring, self.environment = mean, offspring, environment
         self._bounds = bounds and dict(bounds)
@@ -104,6 +125,7 @@ class ParametricPSDBP(LikelihoodModel):
         fixed: Any = None,
         start_params: Any = None,
         candidates: float = math.inf,
+        disp: bool = False,
     ) -> MLEResults | CConsistentResults:
         """Maximise the likelihood.
 
@@ -118,6 +140,8 @@ class ParametricPSDBP(LikelihoodModel):
         candidates : float, default inf
             For "conditional": of how many like populations this is one survivor. The
             correction is then at most its log, so it cannot run away.
+        disp : bool
+            Has no effect: a fit never prints.
 
         Returns
         -------

@@ -12,6 +12,7 @@ from bpinfer._checks import Floats
 from bpinfer._ext.hidden import HiddenChain
 from bpinfer.components.counting import CountingLaw
 from bpinfer.components.point import Point
+from bpinfer.data.design import Drivers
 from bpinfer.data.population import Population
 from bpinfer.data.timeline import Times
 from bpinfer.numerics.size_law import SizeLaw
@@ -26,6 +27,8 @@ class Record:
     counts: Floats
     efforts: Floats
     cvs: Floats  # NaN where the counting law's own applies
+    drivers: Drivers
+    is_exact: bool
 
     @classmethod
     def of(cls, population: Population) -> Record:
@@ -33,7 +36,13 @@ class Record:
         steps = population.times - population.time(0)
         counts = population.counts.astype(float)
         return cls(
-            int(steps[-1]) + 1, steps, counts, population.efforts, population.cvs
+            int(steps[-1]) + 1,
+            steps,
+            counts,
+            population.efforts,
+            population.cvs,
+            population.drivers or Drivers.none(steps),
+            population.errors is None,
         )
 
     @cached_property
@@ -44,10 +53,15 @@ class Record:
     def part(self, first: int, end: int, length: int) -> Record:
         """The counts in some positions, over ``length`` times from their first."""
         kept = slice(first, end)
-        steps = self.steps[kept] - (self.steps[first] if end else 0)
-        return Record(
-            length, steps, self.counts[kept], self.efforts[kept], self.cvs[kept]
+        begin = int(self.steps[first]) if end else 0
+        drivers = self.drivers.part(slice(begin, begin + length), kept)
+        columns = (
+            self.steps[kept] - begin,
+            self.counts[kept],
+            self.efforts[kept],
+            self.cvs[kept],
         )
+        return Record(length, *columns, drivers, self.is_exact)
 
     def shortened(self, length: int) -> Record:
         """Only the first times."""
@@ -59,9 +73,27 @@ class Record:
 
     def errors(self, point: Point) -> tuple[Floats, Floats]:
         """Each count's share of the true size, and its cv."""
-        law = point.counting
-        return self.efforts * law.detection, np.where(
-            self.cvs >= 0, self.cvs, law.count_cv
+        law, table = point.counting, self.drivers.detection
+        predictor = (
+            point.effects.predictor("detection", table) if table.shape[1] else 0.0
+        )
+        cvs = np.where(self.cvs >= 0, self.cvs, law.count_cv)
+        return law.shares(self.efforts, predictor), cvs
+
+    @cached_property
+    def _has_steps(self) -> bool:
+        drivers = self.drivers
+        return bool(
+            drivers.added.any() or any(table.shape[1] for table in drivers[1:4])
+        )
+
+    def conditions(self, point: Point) -> Floats | None:
+        """What sets each step apart, or None if nothing does."""
+        is_steady = not (point.immigration or self._has_steps)
+        return (
+            None
+            if is_steady
+            else point.effects.conditions(self.drivers, point.immigration)
         )
 
 
@@ -74,8 +106,13 @@ class Chain:
 
     def loglike(self, point: Point, level: int | None = None) -> float:
         """log P(counts), on new nodes if a level is given, or else on the last."""
+        record = self.record
+        initial = -1 if record.is_exact else point.initial
         self.kernel.set(
-            point.process.dynamics(), *self.record.errors(point), point.initial, None
+            point.process.dynamics(),
+            *record.errors(point),
+            initial,
+            record.conditions(point),
         )
         value = self.kernel.loglike() if level is None else self.kernel.place(level)
         return value if math.isfinite(value) else -math.inf

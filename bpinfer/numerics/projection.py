@@ -10,6 +10,7 @@ import numpy as np
 from bpinfer._checks import Floats
 from bpinfer._ext.sampling import project
 from bpinfer.components.reproduction import Reproduction
+from bpinfer.data.timeline import Times
 from bpinfer.numerics.grid import Grid, cover, span, survival_top, too_wide
 from bpinfer.numerics.operator import Operator
 from bpinfer.numerics.size_law import SizeLaw
@@ -109,10 +110,18 @@ def outlook(process: Reproduction, start: SizeLaw, steps: int, level: int) -> Ou
 
 
 def free_paths(
-    process: Reproduction, starts: Floats, steps: int, rng: np.random.Generator
+    process: Reproduction,
+    starts: Floats,
+    steps: int,
+    rng: np.random.Generator,
+    conditions: Floats | None = None,
+    rows: Times | None = None,
 ) -> Floats:
-    """Simulate sizes, a row a step, with no limit on how large they grow."""
-    return project(process.dynamics(), starts, steps, random_key(rng))
+    """Simulate sizes, a row a step, with no limit on how large they grow.
+
+    Step t has the ``conditions`` in row t, or for path i in row ``rows[t, i]``.
+    """
+    return project(process.dynamics(), starts, steps, random_key(rng), conditions, rows)
 
 
 @dataclass(frozen=True)

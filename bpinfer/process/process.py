@@ -23,6 +23,9 @@ from bpinfer.components.reproduction import Reproduction
 from bpinfer.components.tabulated import Tabulated
 from bpinfer.numerics import asymptotics, simulation, survival
 from bpinfer.numerics.chains import ProcessChain
+from bpinfer.numerics.memory import require_memory
+from bpinfer.numerics.projection import free_paths
+from bpinfer.numerics.walk import overflow
 from bpinfer.process.qprocess import QProcess
 
 
@@ -40,13 +43,16 @@ class Process:
     env_var : float, default 0
         The variance of a gamma variable of mean 1 that multiplies each year's mean.
         It goes with Poisson offspring.
+    immigration : float, default 0
+        The mean of Poisson arrivals in a step. Such a process never dies out, so it
+        has only plain paths.
 
     Attributes
     ----------
     mean : callable
         m(z), at one size or an array of sizes.
     offspring : law
-    env_var : float
+    env_var, immigration : float
 
     Examples
     --------
@@ -57,8 +63,14 @@ class Process:
     """
 
     def __init__(
-        self, mean: Any, offspring: Any = "poisson", env_var: float | None = 0.0
+        self,
+        mean: Any,
+        offspring: Any = "poisson",
+        env_var: float | None = 0.0,
+        *,
+        immigration: float = 0.0,
     ) -> None:
+        self.immigration = _checks.real("immigration", immigration)
         self.mean: MeanCurve = as_curve(mean)
         self.offspring: OffspringLaw = as_law(offspring)
         self.env_var = _checks.real(
@@ -71,7 +83,29 @@ class Process:
                     f" goes with Poisson offspring, not {self.offspring.name}.",
                 )
             )
-        reproduction_of(self).variance(np.ones(1))
+        self._breeding.variance(np.ones(1))
+
+    @property
+    def _breeding(self) -> Reproduction:
+        law = GammaEnvironment(self.env_var) if self.env_var else self.offspring
+        return Reproduction(self.mean, law)
+
+    def _with_arrivals(
+        self, steps: int, initial: int, count: int, rng: np.random.Generator
+    ) -> Any:
+        require_memory(
+            16.0 * count * (steps + 1), f"{count:,} paths of {steps:,} steps"
+        )
+        conditions, starts = (
+            np.tile([0, 1, 1, self.immigration], (steps + 1, 1)),
+            np.full(count, float(initial)),
+        )
+        paths = np.c_[
+            starts, free_paths(self._breeding, starts, steps, rng, conditions).T
+        ]
+        if (too_large := (paths > LARGEST_COUNT).any(axis=0)).any():
+            raise overflow(int(too_large.argmax()))
+        return paths.astype(np.int64), {}
 
     @classmethod
     def from_pmf(cls, pmf: Any) -> Process:
@@ -96,6 +130,7 @@ class Process:
             return f"Process.from_pmf({self.offspring!r})"
         mean = f"{self.mean(1):.6g}" if isinstance(self.mean, Constant) else self.mean
         environment = f", env_var={self.env_var:.6g}" if self.env_var else ""
+        environment += f", immigration={self.immigration:.6g}" * bool(self.immigration)
         return f"Process({mean}, {self.offspring!r}{environment})"
 
     def variance(self, z: Any) -> Any:
@@ -110,7 +145,10 @@ class Process:
         2.0
         """
         sizes = _checks.sizes("z", z)
-        return _checks.shaped_like(z, reproduction_of(self).variance(sizes) / sizes)
+        breeding, arrivals = self._breeding, self.immigration
+        means = sizes * self.mean(sizes)
+        extra = arrivals * (1 + self.env_var * (2 * means + arrivals))
+        return _checks.shaped_like(z, (breeding.variance(sizes) + extra) / sizes)
 
     def simulate(
         self,
@@ -161,19 +199,28 @@ class Process:
         ((1001, 50), True)
         """
         tolerance = simulation.check_options(condition, method, tol)
-        paths, report = simulation.simulate_paths(
-            reproduction_of(self),
-            _checks.whole("nsimulations", nsimulations),
-            _checks.whole(
-                argument("initial"), initial, int(bool(condition)), LARGEST_COUNT
-            ),
-            1 if repetitions is None else _checks.whole("repetitions", repetitions, 1),
-            condition,
-            np.random.default_rng(rng),
-            method,
-            tolerance,
-            workers(n_jobs),
+        steps = _checks.whole("nsimulations", nsimulations)
+        size = _checks.whole(
+            argument("initial"), initial, int(bool(condition)), LARGEST_COUNT
         )
+        count = (
+            1 if repetitions is None else _checks.whole("repetitions", repetitions, 1)
+        )
+        generator, threads = np.random.default_rng(rng), workers(n_jobs)
+        if self.immigration and not condition:
+            paths, report = self._with_arrivals(steps, size, count, generator)
+        else:
+            paths, report = simulation.simulate_paths(
+                reproduction_of(self),
+                steps,
+                size,
+                count,
+                condition,
+                generator,
+                method,
+                tolerance,
+                threads,
+            )
         index = pd.RangeIndex(paths.shape[1], name="generation")
         if repetitions is None:
             result = pd.Series(paths[0], index=index, name="count", copy=False)
@@ -299,11 +346,21 @@ class Process:
 
 
 def reproduction_of(process: Process) -> Reproduction:
-    """A process as the numerical code takes it."""
-    law = GammaEnvironment(process.env_var) if process.env_var else process.offspring
-    return Reproduction(process.mean, law)
+    """A closed process, as the numerical code takes it."""
+    if process.immigration:
+        raise ValueError(
+            "With immigration no fate is final, so this process has only plain paths. "
+            "A result's extinction_risk() gives the chance of first reaching a "
+            "threshold."
+        )
+    return process._breeding
 
 
-def process_of(reproduction: Reproduction) -> Process:
+def process_of(reproduction: Reproduction, immigration: float = 0.0) -> Process:
     """The inverse of `reproduction_of`."""
-    return Process(reproduction.mean, reproduction.offspring, reproduction.env_var)
+    return Process(
+        reproduction.mean,
+        reproduction.offspring,
+        reproduction.env_var,
+        immigration=immigration,
+    )

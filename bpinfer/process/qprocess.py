@@ -10,6 +10,7 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._checks import Floats
+from bpinfer._figures import sized
 from bpinfer.numerics.chains import Chain, MatrixChain, step_back
 from bpinfer.numerics.coupling import coupling_errors
 from bpinfer.numerics.spectrum import MOST_STATES
@@ -227,6 +228,7 @@ class QProcess:
         plain = step_back(self._chain, self._chain.nodes, sizes) * self.rho / sizes
         return self.mean(sizes) - plain
 
+    @sized
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw u, with the bias that survival puts on m(z).
 

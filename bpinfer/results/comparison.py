@@ -42,7 +42,8 @@ def labelled(results: Iterable[Any] | Mapping[str, Any], verb: str) -> dict[str,
     return dict(zip(labels, fits, strict=True))
 
 
-def _check_comparable(results: list[Estimates]) -> None:
+def check_comparable(results: list[Estimates]) -> None:
+    """Refuse fits whose likelihoods are not of the same thing."""
     for position, each in enumerate(results):
         fit_of(each).require_likelihood("compare()")
         if not np.array_equal(
@@ -102,7 +103,7 @@ def compare(results: Iterable[Any] | Mapping[str, Any]) -> pd.DataFrame:
     """
     named = labelled(results, "compare")
     labels, fits = list(named), list(named.values())
-    _check_comparable(fits)
+    check_comparable(fits)
     table = pd.DataFrame(
         {
             column: [getattr(each, column) for each in fits]

@@ -80,7 +80,7 @@ def _reversal(residuals: Residuals, scores: Floats) -> float:
 def suggested(residuals: Residuals) -> list[str]:
     """Point from a fit to exact counts to a counting law, if the residuals do."""
     if (
-        not residuals.panel.is_exact
+        not residuals.panel.is_plain
         or _reversal(residuals, residuals.quantile(0)) > -_ONE_SIDED
     ):
         return []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -14,10 +14,9 @@ from bpinfer._checks import Seed
 from bpinfer.data.census import Census
 from bpinfer.estimation.fit import Fit
 from bpinfer.estimation.prospects import Survey
-from bpinfer.estimation.true_sizes import size_laws
-from bpinfer.numerics.hidden import Record
 from bpinfer.process.process import Process, process_of
 from bpinfer.results import cautions, wald
+from bpinfer.results import paths as simulated
 
 
 class Model(Protocol):
@@ -71,7 +70,7 @@ class Estimates:
 
     @property
     def null_params(self) -> pd.Series:
-        """What `tvalues` test against: 1 for m and r, and NaN for the rest."""
+        """What `tvalues` test against: 1 for m and r, 0 for a covariate, or NaN."""
         return self._labelled(self._estimate.null)
 
     @property
@@ -144,6 +143,18 @@ class Estimates:
         """
         return wald.wald_test(self._estimate, r_matrix, scalar)
 
+    def f_test(self, r_matrix: Any) -> Any:
+        """Test linear hypotheses jointly by F, on `df_resid`, as in statsmodels.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> result = bp.GaltonWatson(bp.datasets.load("whooping_crane")).fit()
+        >>> round(float(result.f_test("m = 1").pvalue), 3)
+        0.037
+        """
+        return wald.wald_test(self._estimate, r_matrix, True, max(self.df_resid, 1))
+
     def _criterion(self, name: str) -> float:
         self._fit.require_likelihood(name, AttributeError)
         return self._fit.criteria[name]
@@ -186,27 +197,16 @@ class Estimates:
 
     @cached_property
     def process(self) -> Process:
-        """The fitted `Process`. It needs an offspring law and a mean at every size."""
-        return process_of(self._fit.process)
+        """The fitted `Process`, at the means of any covariates.
+
+        It needs an offspring law and a mean at every size.
+        """
+        return process_of(self._fit.process, self._fit.point.immigration)
 
     @property
     def survival_probability(self) -> float:
         """The fitted chance of surviving the study; for several, the mean chance."""
         return self._fit.survival_probability
-
-    def _first_size(self) -> int:
-        panel = self._fit.panel
-        firsts = panel.starts[0]
-        if not panel.is_exact:
-            laws = (
-                size_laws(Record.of(x), self._fit.point, [0]) for x in panel.populations
-            )
-            firsts = np.array([max(law.quantile(np.array(0.5)), 1) for (law,) in laws])
-        if np.ptp(firsts):
-            raise ValueError(
-                "The populations start from different sizes: give initial=."
-            )
-        return int(firsts[0])
 
     def simulate(
         self,
@@ -219,12 +219,25 @@ class Estimates:
         n_jobs: int = 1,
         *,
         tol: float | None = None,
+        anchor: str = "start",
+        population: Hashable = None,
+        exog: Any = None,
+        added: Any = None,
         true_size: bool = False,
     ) -> Any:
         """Draw from the fitted process, by default over the study's span and start.
 
-        The arguments are those of `Process.simulate`. With counting error the paths
-        start from the median first size and are counted, unless ``true_size`` is set.
+        Parameters
+        ----------
+        nsimulations, initial, repetitions, condition, method, rng, n_jobs, tol
+            As in `Process.simulate`.
+        anchor : {"start", "end"}
+            Start from the first size, with the covariates and additions observed; or
+            from the last, with ``exog`` and ``added``.
+        population, exog, added
+            As in `get_forecast`.
+        true_size : bool, default False
+            With counting error: give the sizes, and not counts of them.
 
         Examples
         --------
@@ -233,20 +246,39 @@ class Estimates:
         >>> result.simulate(repetitions=3, rng=1).shape
         (18, 3)
         """
-        panel, generator = self._fit.panel, np.random.default_rng(rng)
-        paths = self.process.simulate(
-            panel.starts[1].max() if nsimulations is None else nsimulations,
-            self._first_size() if initial is None else initial,
-            repetitions,
-            condition,
-            method,
-            generator,
-            n_jobs,
-            tol=tol,
+        _checks.choice("anchor", anchor, ("start", "end"))
+        fit, panel, generator = self._fit, self._fit.panel, np.random.default_rng(rng)
+        process, is_end = self.process, anchor == "end"
+        is_shared = population is None and panel.design is None and added is None
+        chosen = panel.populations[0] if is_shared else panel.population(population)
+        span = panel.starts[1].max() if is_shared else chosen.time(-1) - chosen.time(0)
+        steps = _checks.whole(
+            "nsimulations", span if nsimulations is None else nsimulations
         )
+        initial = (
+            simulated.start(fit, population, -is_end) if initial is None else initial
+        )
+        if steps and (
+            ahead := simulated.conditions(fit, chosen, steps, is_end, exog, added)
+        ):
+            _checks.choice("method, where steps differ,", method, ("exact",))
+            paths = simulated.driven(
+                fit, ahead, initial, repetitions, condition, generator
+            )
+        else:
+            paths = process.simulate(
+                steps,
+                initial,
+                repetitions,
+                condition,
+                method,
+                generator,
+                n_jobs,
+                tol=tol,
+            )
         if not (true_size or panel.is_exact):
             law = self._fit.point.counting
-            errors = Survey.like(panel.populations[0]).errors(self._fit.point)
+            errors = Survey.like(chosen).errors(self._fit.point)
             paths[:] = law.draw(paths.to_numpy(float), *errors, generator).astype(
                 np.int64
             )
@@ -319,6 +351,8 @@ class Estimates:
         values = self._fit.estimator.mean_at(self._estimate, flat) * (
             flat if which == "count" else 1
         )
+        if which == "count" and "immigration" in self._estimate.names:
+            values = values + self._fit.point.immigration
         if sizes is None:
             return self._fit.residuals.labelled(values)
         cautions.warn_if_years_as_sizes(self._fit.panel, flat)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bpinfer._messages import Message, Remedy
 from bpinfer.estimation.fit import GALTON_WATSON, PARAMETRIC, Fit
-from bpinfer.results import cautions, counting_notes, diagnostics
+from bpinfer.results import cautions, counting_notes, diagnostics, regression
 
 _Q_CONSISTENT = (
     "This estimator is Q-consistent: on a population that was studied because it is "
@@ -30,6 +30,10 @@ _BOUNDED = (
     "correction is at most the log of that number. It is C-consistent only while that "
     "number times the chance of survival is large."
 )
+_REMOVALS = (
+    " That chance takes the same removals from a population of any size. If they would "
+    "have stopped when it was low, keep the plain fit."
+)
 _SAFE = 0.95
 _CONDITIONAL = Remedy("method", "conditional")
 CORRECTED_FIT = Remedy("method", "conditional", 'fit(method="conditional")')
@@ -44,6 +48,8 @@ def consistency(fit: Fit) -> str:
             if candidates == math.inf
             else _BOUNDED.format(f"{candidates:g}")
         )
+    if "immigration" in fit.estimate.names:
+        return "With immigration no fate is final, so survival does not bias this fit."
     better = Message(PARAMETRIC, " with ", _CONDITIONAL)
     if fit.is_likelihood:
         better = Message(_CONDITIONAL)
@@ -68,13 +74,16 @@ def survival(fit: Fit) -> list[str]:
         or not fit.panel.all_alive
     ):
         return []
+    removes = any(
+        x.drivers and x.drivers.added.min() < 0 for x in fit.panel.populations
+    )
     return [
         Message(
             f"The fitted chance of having survived the study is only {chance:.1%}. If "
             "the population was studied because it is alive, this fit flatters it: "
             "use ",
             CORRECTED_FIT,
-            ".",
+            "." + _REMOVALS * removes,
         )
     ]
 
@@ -93,8 +102,9 @@ def limits(fit: Fit, intervals: pd.DataFrame) -> list[str]:
         if name in fit.estimate.fixed:
             continue
         if math.isnan(low):
+            where = " with the covariates at 0" if fit.panel.design else ""
             notes.append(
-                f"The data reject every value of {name}, so its interval is NaN."
+                f"The data reject every value of {name}{where}, so its interval is NaN."
             )
         sides = ["below"] * (low == -math.inf or (low == 0 and name in ("r", "K", "m")))
         sides += ["above"] * (high == math.inf)
@@ -111,6 +121,7 @@ def of_fit(fit: Fit) -> list[str]:
     return [
         *survival(fit),
         *fit.estimate.notes,
+        *regression.at_means(fit),
         *cautions.luck(fit),
         *counting_notes.confounding(fit),
         *fit.panel.notes,

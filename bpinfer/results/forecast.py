@@ -11,6 +11,7 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._checks import Floats
+from bpinfer._figures import sized
 from bpinfer._warnings import warn
 from bpinfer.estimation.prospects import Prospect
 
@@ -28,6 +29,7 @@ class Origin:
     history: pd.Series
     size: float
     index: pd.Index
+    unit: float  # the sizes that are projected, for each that is reported
 
 
 def risk_table(
@@ -111,14 +113,18 @@ class Forecast:
         if not (len(chances) and ((chances > 0) & (chances < 1)).all()):
             raise ValueError(f"levels must lie between 0 and 1, not {levels!r}.")
         counts = _least_count(self._prospect.cdf, np.tile(chances, (len(index), 1)))
-        whole = counts.astype(np.int64) if counts.max() < 9e18 else counts
+        counts, unit = counts / self._origin.unit, self._origin.unit
+        whole = counts.astype(np.int64) if counts.max() < 9e18 and unit == 1 else counts
         return pd.DataFrame(whole, index=index, columns=chances)
 
     @property
     def predicted_mean(self) -> pd.Series:
         """The mean count in each coming year, with extinction counted as zero."""
         return pd.Series(
-            self._prospect.mean, index=self._origin.index, name="mean", copy=True
+            self._prospect.mean / self._origin.unit,
+            index=self._origin.index,
+            name="mean",
+            copy=True,
         )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -135,6 +141,7 @@ class Forecast:
         frame.attrs["notes"] = list(self.notes)
         return frame
 
+    @sized
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the counts so far, and a fan of what may follow."""
         from bpinfer.graphics.forecast import plot_forecast

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,20 @@ from bpinfer._warnings import warn
 from bpinfer.components.point import Point
 from bpinfer.data.population import Population
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import PATHS, Draw, Projector, Prospect, Survey
+from bpinfer.estimation.prospects import (
+    PATHS,
+    Draw,
+    Projector,
+    Prospect,
+    Scenario,
+    Survey,
+)
 from bpinfer.estimation.true_sizes import size_laws
 from bpinfer.estimation.uncertainty import plausible_points
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
+from bpinfer.results.scenarios import scenario
 
 _MOST_SMOOTHED = 32  # draws of the parameters for a band of true sizes
 
@@ -30,6 +38,9 @@ class Request(NamedTuple):
     population: Hashable = None
     uncertain: bool = True
     initial: int | None = None
+    exog: Any = None
+    added: Any = None
+    unit: float = 1.0  # the individuals of the fit for each of the user's
 
 
 class Forecaster:
@@ -55,7 +66,7 @@ class Forecaster:
             initial = int(population.counts[-1])
         if initial is not None:
             size = _checks.whole("initial", initial, 0, _checks.LARGEST_COUNT)
-            return [Draw(point, SizeLaw.known(float(size))) for point in points]
+            return [Draw(point, SizeLaw.known(size * request.unit)) for point in points]
         if (key := (population.name, request.uncertain)) not in self._draws:
             record, alive = Record.of(population), self.fit.estimate.conditional
             level = -1 if request.uncertain else 2
@@ -66,10 +77,20 @@ class Forecaster:
 
     def projector(self, request: Request, share: float) -> Projector:
         """What runs the draws forward, with this share of the simulated paths."""
+        panel, (steps, name, _, _, exog, added, unit) = self.fit.panel, request
+        ahead = (
+            exog
+            if isinstance(exog, Scenario)
+            else scenario(self.fit, panel.population(name), steps, exog, added)
+        )
+        if ahead and unit != 1:
+            ahead = ahead._replace(
+                drivers=ahead.drivers._replace(added=ahead.drivers.added * unit)
+            )
         draws = self.draws(request)
         for note in cautions.luck(self.fit):
             warn(note)
-        return Projector(draws, request.steps, int(PATHS * max(share, 0.1)))
+        return Projector(draws, request.steps, int(PATHS * max(share, 0.1)), ahead)
 
     def prospect(
         self, request: Request, share: float, survey: Survey | None

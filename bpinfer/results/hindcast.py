@@ -11,7 +11,7 @@ from bpinfer._checks import Floats
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import Population
 from bpinfer.data.timeline import Times
-from bpinfer.estimation.prospects import Survey
+from bpinfer.estimation.prospects import Scenario, Survey
 from bpinfer.estimation.scoring import LEVELS, quantile_score, random_walk
 from bpinfer.exceptions import DataError
 from bpinfer.results.forecast import Forecast
@@ -50,7 +50,15 @@ def _scored(
         Request(int(ahead[-1]), past.name),
         np.empty((len(held), len(LEVELS))),
     )
-    usual, efforts = Survey.like(past), whole.efforts[held]
+    if whole.drivers:  # the forecast is told what really drove those steps
+        begin = past.time(-1) - past.time(0) + 1
+        request = request._replace(
+            exog=Scenario(whole.drivers.part(slice(begin, None), slice(0)), None, [])
+        )
+    usual, efforts = (
+        Survey.like(past),
+        whole.efforts[held] * past.efforts[0] / whole.efforts[0],
+    )
     for effort in np.unique(efforts):
         table = forecast(request, usual._replace(effort=effort)).quantiles(LEVELS)
         quantiles[efforts == effort] = table.to_numpy(float)[

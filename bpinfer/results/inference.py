@@ -15,6 +15,7 @@ from bpinfer._parallel import workers
 from bpinfer.estimation.bootstrap import inverted, require_enough
 from bpinfer.estimation.profile import Profile
 from bpinfer.results import diagnostics, wald
+from bpinfer.results.comparison import check_comparable, labelled
 from bpinfer.results.estimates import Estimates
 from bpinfer.results.ratio_test import lr_test
 
@@ -148,6 +149,34 @@ class Inference(Estimates):
         self._fit.require_likelihood("A likelihood ratio test")
         count, jobs = _checks.whole("bootstrap", bootstrap), workers(n_jobs)
         return lr_test(self._fit.likelihood, hypothesis, count, rng, jobs)
+
+    def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
+        """Test a fit with fewer parameters against this one, as in statsmodels.
+
+        Returns
+        -------
+        tuple
+            The likelihood ratio, its chi-square p-value, and the degrees of freedom.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> model = bp.ParametricPSDBP(bp.datasets.load("whooping_crane"))
+        >>> round(model.fit().compare_lr_test(model.fit(fixed={"K": 200}))[0], 1)
+        0.1
+        """
+        from scipy.special import chdtrc
+
+        check_comparable(list(labelled([self, restricted], "compare").values()))
+        if (
+            df := self.df_model - restricted.df_model
+        ) < 1 or restricted.llf > self.llf + 1e-3:
+            raise ValueError(
+                "The other fit must be this model with fewer parameters. For models "
+                "that are not nested, use bp.compare()."
+            )
+        statistic = max(2 * (self.llf - restricted.llf), 0.0)
+        return statistic, float(chdtrc(df, statistic)), df
 
     def test_dispersion(self, rng: Seed = 0) -> diagnostics.TestResult:
         """Test whether the counts vary as much as the law says.

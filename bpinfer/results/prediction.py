@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
+from bpinfer._figures import sized
+from bpinfer.data.covariates import steps_of
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.prospects import Prospect, Survey
 from bpinfer.estimation.true_sizes import size_table
@@ -33,6 +35,8 @@ Members = list[tuple[float, Forecaster]]
 class Prediction:
     """What some weighted fits, or just one, say of the sizes and of the future."""
 
+    _unit = 1.0  # the members' individuals for each that the user is told of
+
     @property
     def _members(self) -> Members:
         raise NotImplementedError
@@ -55,9 +59,9 @@ class Prediction:
         fit = self._members[0][1].fit
         chosen = fit.panel.population(name)
         counts = fit.panel.series(chosen) / (
-            shares := Record.of(chosen).errors(fit.point)[0]
+            shares := Record.of(chosen).errors(fit.point)[0] * self._unit
         )
-        counts.attrs["is_scaled"] = bool((shares != 1).any())
+        counts.attrs["is_scaled"] = not np.allclose(shares, 1)
         return counts
 
     def true_size(
@@ -100,7 +104,8 @@ class Prediction:
                 for laws in drawn
             ]
 
-        return size_table(self._panel, population, _checks.tail_area(alpha), laws_of)
+        table = size_table(self._panel, population, _checks.tail_area(alpha), laws_of)
+        return table if self._unit == 1 else table / self._unit
 
     def get_forecast(
         self,
@@ -109,6 +114,8 @@ class Prediction:
         parameter_uncertainty: bool = True,
         population: Hashable = None,
         initial: int | None = None,
+        exog: Any = None,
+        added: Any = None,
         true_size: bool = False,
     ) -> Forecast:
         """Run the fitted process forward from the last count, unconditioned.
@@ -122,6 +129,11 @@ class Prediction:
             Which to follow, where several were fitted.
         initial : int, optional
             A size to start from in place of the last count, or of the size behind it.
+        exog : DataFrame or "resample", optional
+            The covariates of the steps to come, a row each. "resample" draws whole
+            years at random from those observed.
+        added : number or Series, optional
+            Releases less removals, in every step or by time. By default none.
         true_size : bool, default False
             With counting error: forecast the sizes, and not their counts.
 
@@ -133,9 +145,47 @@ class Prediction:
         ['mean', 'median', 'lower', 'upper', 'extinction']
         """
         request = Request(
-            self._steps("steps", steps), population, parameter_uncertainty, initial
+            self._steps("steps", steps),
+            population,
+            parameter_uncertainty,
+            initial,
+            exog,
+            added,
+            self._unit,
         )
         return _forecast(self._members, request, true_size)
+
+    def get_prediction(
+        self, start: Any = None, end: Any = None, **options: Any
+    ) -> Forecast:
+        """Return `get_forecast` up to the time ``end``, as in statsmodels.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> result = bp.ParametricPSDBP(bp.datasets.load("whooping_crane")).fit()
+        >>> result.get_prediction(1994, 1995).predicted_mean.index.tolist()
+        [1994, 1995]
+        """
+        panel = self._panel
+        last, timeline = (
+            panel.population(options.get("population")).time(-1),
+            panel.timeline,
+        )
+        is_label = end is not None and np.ndim(end) == 0 and np.ndim(start) == 0
+        first, final = (
+            steps_of(timeline, pd.Index([end if start is None else start, end]), "end")
+            - last
+            if is_label
+            else (0, 0)
+        )
+        if final < 1 or (start is not None and first != 1):
+            raise ValueError(
+                f"get_prediction() runs from {timeline.label(last + 1)} to end=, as "
+                "get_forecast(steps) does. For the times counted, use fittedvalues or "
+                "true_size(); for given sizes, predict()."
+            )
+        return self.get_forecast(int(final), **options)
 
     def forecast(self, steps: int = 1, **options: Any) -> pd.Series:
         """Return the mean of `get_forecast`, which takes the same arguments.
@@ -160,6 +210,8 @@ class Prediction:
         parameter_uncertainty: bool = True,
         population: Hashable = None,
         initial: int | None = None,
+        exog: Any = None,
+        added: Any = None,
     ) -> pd.DataFrame:
         """Return the chance, by each coming year, of having fallen to a threshold.
 
@@ -171,7 +223,7 @@ class Prediction:
             A population whose true size is at or below this has fallen, even if it
             recovers.
         alpha : float, default 0.05
-        parameter_uncertainty, population, initial
+        parameter_uncertainty, population, initial, exog, added
             As in `get_forecast`.
 
         Returns
@@ -187,10 +239,16 @@ class Prediction:
         >>> bool(result.extinction_risk(20, threshold=50).loc[2013, "risk"] < 0.05)
         True
         """
-        floor = math.floor(_checks.real("threshold", threshold))
+        floor = math.floor(_checks.real("threshold", threshold) * self._unit)
         alpha = _checks.tail_area(alpha)
         request = Request(
-            self._steps("horizon", horizon), population, parameter_uncertainty, initial
+            self._steps("horizon", horizon),
+            population,
+            parameter_uncertainty,
+            initial,
+            exog,
+            added,
+            self._unit,
         )
         risks, weights, notes = [], [], []
         for weight, member in self._members:
@@ -225,7 +283,7 @@ class Prediction:
         >>> result.hindcast(2)[["count", "median"]]
               count  median
         year
-        1992  136.0   137.0
+        1992  136.0   138.0
         1993  143.0   143.0
         """
         count = _checks.whole("steps", steps, 1)
@@ -236,6 +294,7 @@ class Prediction:
             lambda request, survey: _forecast(members, request, False, survey),
         )
 
+    @sized
     def plot_true_size(
         self,
         ax: Axes | None = None,
@@ -257,6 +316,7 @@ class Prediction:
         sizes = self.true_size(alpha, population=name, parameter_uncertainty=True)
         return plot_true_size(sizes, self._scaled_counts(name), alpha, ax)
 
+    @sized
     def plot_forecast(
         self, steps: int, ax: Axes | None = None, **options: Any
     ) -> Figure:
@@ -270,6 +330,7 @@ class Prediction:
         """
         return self.get_forecast(steps, **options).plot(ax)
 
+    @sized
     def plot_extinction_risk(
         self, horizon: int, threshold: float = 0, ax: Axes | None = None, **options: Any
     ) -> Figure:
@@ -311,4 +372,7 @@ def _forecast(
     ]
     history = panel.series(panel.population(request.population))
     level = float(np.dot(weights, levels)) if len(levels) > 1 else levels[0]
-    return Forecast(prospect, Origin(history, level, _coming(panel, request)))
+    unit = request.unit if true_size else 1
+    return Forecast(
+        prospect, Origin(history, level / unit, _coming(panel, request), unit)
+    )

@@ -12,9 +12,10 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._checks import Seed
+from bpinfer._figures import sized
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.uncertainty import growth_curve
-from bpinfer.results import explanations, storage
+from bpinfer.results import explanations, regression, storage
 from bpinfer.results.estimates import fit_of
 from bpinfer.results.forecaster import Forecaster
 from bpinfer.results.inference import Inference
@@ -89,9 +90,14 @@ class Results(Inference, Prediction):
         return frame
 
     def summary(
-        self, alpha: float = 0.05, method: str | None = None, **options: Any
+        self,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        title: str | None = None,
+        **options: Any,
     ) -> Summary:
-        """Return a statsmodels Summary; the arguments are those of `conf_int`.
+        """Return a statsmodels Summary; the other arguments are those of `conf_int`.
 
         Examples
         --------
@@ -106,7 +112,7 @@ class Results(Inference, Prediction):
         searched = self._fit.is_likelihood and method != "wald"
         notes = self._notes(frame[["lower", "upper"]] if searched else None)
         label = "Wald" if method == "wald" else method
-        title = f"{type(self.model).__name__} Results"
+        title = title or f"{type(self.model).__name__} Results"
         return summary(self._fit, frame, alpha, label, title, notes)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -123,6 +129,7 @@ class Results(Inference, Prediction):
         """
         storage.write(record_of(self), path)
 
+    @sized
     def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
         """Draw the fitted m(z), with its uncertainty, over the observed ratios.
 
@@ -145,6 +152,7 @@ class Results(Inference, Prediction):
         label = "Survival-corrected m(z)" if fit.estimate.conditional else "Fitted m(z)"
         return drawn.plot_curve(fit.panel, steps, curve, capacity, label, alpha, ax)
 
+    @sized
     def plot_diagnostics(self, fig: Figure | None = None, *, rng: Seed = 0) -> Figure:
         """Draw the residuals over time and size, their quantiles and correlations.
 
@@ -166,6 +174,28 @@ class Results(Inference, Prediction):
             residuals.panel, residuals.steps, scores, label, is_cut, fig
         )
 
+    @sized
+    def plot_effects(
+        self, names: Any = None, fig: Figure | None = None, *, alpha: float = 0.05
+    ) -> Figure:
+        """Draw each covariate's factor on what it acts on, with a Wald band.
+
+        Examples
+        --------
+        >>> import bpinfer as bp
+        >>> table = bp.datasets.load_table("simulated_reintroduction")
+        >>> model = bp.ParametricPSDBP.from_formula("count ~ rain", table)
+        >>> model.fit().plot_effects().axes[0].get_xlabel()
+        'rain'
+        """
+        from bpinfer.graphics.effects import plot_effects
+
+        alpha = _checks.tail_area(alpha)
+        return plot_effects(
+            regression.effects(self._fit, self._positions(names), alpha), alpha, fig
+        )
+
+    @sized
     def plot_profile(
         self, name: str, ax: Axes | None = None, *, alpha: float = 0.05
     ) -> Figure:

@@ -29,6 +29,7 @@ from bpinfer.components.curves.base import (
 from bpinfer.components.curves.own import OwnCurve
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.data.census import Census, census_of
+from bpinfer.data.design import Design, Drivers
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import CountErrors, Population
 from bpinfer.data.timeline import Timeline
@@ -102,12 +103,16 @@ def _census_record(panel: Panel) -> dict[str, Any]:
         "timeline": asdict(panel.timeline),
         "several": panel.several,
         "notes": panel.notes,
+        "closed": panel.closed,
+        "design": panel.design
+        and {"terms": panel.design.terms, "has_added": panel.design.has_added},
         "populations": [
             {
                 "name": _name_record(each.name),
                 "when": each.when,
                 "counts": each.counts,
                 "errors": each.errors and each.errors._asdict(),
+                "drivers": each.drivers and each.drivers._asdict(),
             }
             for each in panel.populations
         ],
@@ -125,6 +130,8 @@ def _population(record: dict[str, Any]) -> Population:
         np.array(record["counts"], dtype=float if errors else np.int64),
         np.array(when, np.int64) if isinstance(when, list) else when,
         errors and CountErrors(_floats(errors["efforts"]), _floats(errors["cvs"])),
+        record["drivers"]
+        and Drivers(**{x: _floats(y) for x, y in record["drivers"].items()}),
     )
 
 
@@ -132,7 +139,17 @@ def census_from(record: dict[str, Any]) -> Census:
     """The census that a file holds."""
     populations = [_population(each) for each in record["populations"]]
     timeline = Timeline(**record["timeline"])
-    return census_of(Panel(populations, timeline, record["several"], record["notes"]))
+    design = record["design"] and Design(**record["design"])
+    return census_of(
+        Panel(
+            populations,
+            timeline,
+            record["several"],
+            record["notes"],
+            record["closed"],
+            design,
+        )
+    )
 
 
 def law_record(law: Any) -> Any:
@@ -165,7 +182,7 @@ def _process_record(process: Reproduction) -> dict[str, Any]:
 def _process(record: dict[str, Any], function: Any) -> Reproduction:
     curve: MeanCurve
     if record["curve"] == "OwnCurve":
-        curve = OwnCurve(function, record["params"])
+        curve = OwnCurve(function, record["params"], record["coefficients"][0])
     elif record["curve"] == "Constant":
         curve = Constant(**record["params"])
     else:
@@ -233,9 +250,10 @@ def write_text(text: str, path: str | PathLike[str]) -> None:
 
 
 def _from_format_1(document: dict[str, Any]) -> None:
-    """Every count of format 1 is exact."""
+    """Every count of format 1 is exact, of a closed population with no covariate."""
     for population in document["census"]["populations"]:
-        population["errors"] = None
+        population |= {"errors": None, "drivers": None}
+    document["census"] |= {"closed": True, "design": None}
 
 
 _MIGRATIONS = [_from_format_1]

@@ -63,6 +63,13 @@ class FitSummary(Summary):
             for i, note in enumerate(notes, start=1)
         ]  # fmt: skip
         self.extra_txt = "\n".join(["Notes:", *wrapped])
+        self._added: list[str] = []
+
+    def add_extra_txt(self, etext: list[str] | str) -> None:
+        """Add lines of text after the notes, in every format."""
+        lines = [etext] if isinstance(etext, str) else list(etext)
+        self._added += lines
+        self.extra_txt = "\n".join([self.extra_txt or "", *lines])
 
     def _tables(self, escape: Callable[[str], str]) -> list[SimpleTable]:
         head, body = (
@@ -97,7 +104,8 @@ class FitSummary(Summary):
         """The summary as HTML."""
         tables = [table.as_html() for table in self._tables(html.escape)]
         notes = "".join(f"<li>{html.escape(note)}</li>\n" for note in self._notes)
-        return "\n".join([*tables, f"<ol>\n{notes}</ol>"])
+        added = [f"<p>{html.escape(line)}</p>" for line in self._added]
+        return "\n".join([*tables, f"<ol>\n{notes}</ol>", *added])
 
     def as_latex(self) -> str:
         """The summary as LaTeX, which needs the booktabs package."""
@@ -108,11 +116,19 @@ class FitSummary(Summary):
         notes = [f"\\item {note.translate(_LATEX)}" for note in self._notes]
         title = f"\\textbf{{{self._title.translate(_LATEX)}}}"
         centred = ["\\begin{center}", "\n\n".join([title, *tables]), "\\end{center}"]
-        return "\n".join([*centred, "\\begin{enumerate}", *notes, "\\end{enumerate}"])
+        added = [f"\n{line.translate(_LATEX)}" for line in self._added]
+        return "\n".join(
+            [*centred, "\\begin{enumerate}", *notes, "\\end{enumerate}", *added]
+        )
 
     def as_csv(self) -> str:
         """The summary as CSV."""
-        rows = [[self._title], *self._head, *self._body, *([x] for x in self._notes)]
+        rows = [
+            [self._title],
+            *self._head,
+            *self._body,
+            *([x] for x in self._notes + self._added),
+        ]
         text = io.StringIO()
         cells = ([_inert(cell.strip()) for cell in row] for row in rows)
         csv.writer(text, lineterminator="\n").writerows(cells)
@@ -163,15 +179,21 @@ def _head(fit: Fit, interval: str) -> list[list[str]]:
     ]
 
 
-def _body(frame: pd.DataFrame, alpha: float) -> list[list[str]]:
-    letter = frame.columns[2]
-    header = ["", "coef", "std err", f"{letter} vs 1", f"P>|{letter}|"]
+def _body(frame: pd.DataFrame, alpha: float, has_covariates: bool) -> list[list[str]]:
+    letter, room = frame.columns[2], 60 if has_covariates else 16
+    header = [
+        "",
+        "coef",
+        "std err",
+        letter if has_covariates else f"{letter} vs 1",
+        f"P>|{letter}|",
+    ]
     rows = [[*header, f"[{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}]", *frame.columns[6:]]]
     for name, (coef, error, score, pvalue, low, high, *visits) in frame.iterrows():
         tested = not math.isnan(score)
         shown = f"{score:.3f}" if abs(score) < 1000 else f"{score:.2g}"
         rows.append([
-            _shorten(str(name), 21 if visits else 16), number(coef), number(error),
+            _shorten(str(name), 21 if visits else room), number(coef), number(error),
             shown if tested else "", f"{pvalue:.3f}" if tested else "",
             number(low), number(high), *(f"{count:.0f}" for count in visits),
         ])  # fmt: skip
@@ -199,4 +221,9 @@ def summary(
         ]
         visits = frame.get("visits", pd.Series(0, frame.index))
         frame = frame[frame.index.isin(visits.nlargest(_MOST_ROWS).index)]
-    return FitSummary(title, _head(fit, interval), _body(frame, alpha), notes)
+    return FitSummary(
+        title,
+        _head(fit, interval),
+        _body(frame, alpha, "Covariates" in fit.estimator.description),
+        notes,
+    )

@@ -89,7 +89,9 @@ def t_test(estimate: Estimate, hypothesis: Any) -> Any:
     return ContrastResults(effect=effect, t=found, sd=errors, df_denom=dof)
 
 
-def wald_test(estimate: Estimate, hypothesis: Any, scalar: bool) -> Any:
+def wald_test(
+    estimate: Estimate, hypothesis: Any, scalar: bool, df_resid: int | None = None
+) -> Any:
     """statsmodels' object for a joint linear test."""
     from statsmodels.stats.contrast import ContrastResults
 
@@ -99,7 +101,7 @@ def wald_test(estimate: Estimate, hypothesis: Any, scalar: bool) -> Any:
     rank = int(np.linalg.matrix_rank(correlation, tol=1e-10))
     value = float(scores @ np.linalg.pinv(correlation, 1e-10) @ scores)
     found = value if scalar else np.array([[value]])
-    if dof is not None:
+    if (dof := dof or df_resid) is not None:
         return ContrastResults(F=found / rank, df_num=rank, df_denom=dof)
     return ContrastResults(
         chi2=found,

@@ -13,7 +13,8 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._checks import Floats
-from bpinfer.data.census import Census, census_of, panel_of
+from bpinfer._figures import sized
+from bpinfer.data.census import Census, panel_of
 from bpinfer.data.panel import Panel
 from bpinfer.results import storage
 from bpinfer.results.comparison import compare, labelled
@@ -56,7 +57,9 @@ class Assessment(Prediction):
         weights: Floats,
         notes: list[str],
         recipe: Choices | str | None,
+        unit: float = 1.0,
     ) -> None:
+        self._unit = unit
         self.results, self.notes = list(results.values()), notes
         self.weights = pd.Series(
             weights, pd.Index(list(results), name="model"), name="weight"
@@ -77,7 +80,9 @@ class Assessment(Prediction):
 
     def _refitted(self, shorten: Callable[[Panel], Panel]) -> Members:
         if isinstance(self._recipe, Choices):
-            return _assessed(shorten(self._panel), self._recipe)._members
+            return _assessed(
+                members.scaled_efforts(shorten(self._panel), self._unit), self._recipe
+            )._members
         fits = [x.fit.again(shorten(x.fit.panel)) for _, x in self._members]
         weights = np.array([weight for weight, _ in self._members])
         if self._recipe == "aicc":
@@ -120,7 +125,9 @@ class Assessment(Prediction):
         named = dict(
             zip(self.weights.index[self.weights > 0], self._members, strict=True)
         )
-        return findings.Findings(named, self.notes, steps, population, scenario)
+        return findings.Findings(
+            named, self.notes, steps, population, scenario, self._unit
+        )
 
     def summary(
         self,
@@ -152,13 +159,13 @@ class Assessment(Prediction):
             self._findings(horizons, population, scenario), self._own_hindcast
         )
 
+    @sized
     def plot(
         self,
         fig: Figure | None = None,
         *,
         horizon: int = 20,
         population: Hashable = None,
-        figsize: tuple[float, float] = (11, 4.2),
         **scenario: Any,
     ) -> Figure:
         """Draw the true size with its forecast, and the risks of halving and of dying.
@@ -173,7 +180,7 @@ class Assessment(Prediction):
 
         found, (left, right) = (
             self._findings([horizon], population, scenario),
-            panels(fig, figsize),
+            panels(fig),
         )
         self._draw_sizes(found, left)
         return found.plot_risks(right)
@@ -254,6 +261,7 @@ class Assessment(Prediction):
             "weights": self.weights.to_numpy(),
             "notes": self.notes,
             "recipe": recipe,
+            "unit": self._unit,
             "members": [record_of(x) for x in self.results],
         }
         storage.write({"model": model}, path)
@@ -265,8 +273,8 @@ def findings_of(study: Assessment, horizon: int) -> findings.Findings:
 
 
 def _assessed(panel: Panel, choices: Choices) -> Assessment:
-    results, weights, notes = members.fit_all(census_of(panel), choices)
-    return Assessment(results, weights, [*panel.notes, *notes], choices)
+    results, weights, notes, unit = members.fit_all(panel, choices)
+    return Assessment(results, weights, [*panel.notes, *notes], choices, unit)
 
 
 def assess(
@@ -285,6 +293,8 @@ def assess(
 
     The members are a population with a carrying capacity, one with a steady trend and
     one with no trend, each in a varying environment. There is nothing to choose.
+    Small counts that persist as no whole population of their size could are taken as
+    a sample of a larger one, with a note, unless ``counting`` is given.
 
     Parameters
     ----------

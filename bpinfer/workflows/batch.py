@@ -62,6 +62,8 @@ class Recipe:
             )
         if left.get("counting"):
             left["exact"] = False
+        if left.get("immigration") or left.get("added") is not None:
+            left["closed"] = False
         return cls(model, *({x: left.pop(x) for x in c if x in left} for c in calls))
 
     def without(self, option: str) -> Recipe:

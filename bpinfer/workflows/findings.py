@@ -42,13 +42,14 @@ class Range(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """One parameter and the last risk, by a plain fit and by a corrected one."""
+    """A parameter, the trend and the last risk, plain and then corrected."""
 
     survival: float
     candidates: float
     name: str
-    values: tuple[float, float]
-    risks: tuple[float, float]
+    values: list[float]
+    trends: list[float]  # empty if no member has one
+    risks: list[float]
 
 
 def own_hindcast(study: Prediction) -> pd.DataFrame | str:
@@ -89,7 +90,9 @@ class Findings:
         horizons: list[int],
         population: Hashable,
         scenario: dict[str, Any],
+        unit: float,
     ) -> None:
+        self._unit = unit
         self.names, self.notes, self.horizons, self.scenario = (
             list(members),
             notes,
@@ -100,7 +103,7 @@ class Findings:
         self.members = [member for _, member in members.values()]
         self.panel = self.members[0].fit.panel
         self.population = self.panel.population(population)
-        self._request = Request(horizons[-1], population, **scenario)
+        self._request = Request(horizons[-1], population, unit=unit, **scenario)
 
     @property
     def span(self) -> int:
@@ -120,6 +123,7 @@ class Findings:
             *SizeLaw.mixture(
                 shares, [x.start for each in draws for x in each]
             ).quantile(_TAILS)
+            / self._unit
         )
 
     def _first(self, is_wanted: Callable[[Fit], bool]) -> Forecaster | None:
@@ -179,7 +183,9 @@ class Findings:
         fit = member.fit
         assert isinstance(fit.process.mean, CrowdedCurve)
         flat = fit.likelihood.best({"K": math.inf}, fit.point, thorough=True)[0]
-        return fit.process.mean.K, max(2 * (fit.likelihood.llf - flat), 0.0)
+        return fit.process.mean.K / self._unit, max(
+            2 * (fit.likelihood.llf - flat), 0.0
+        )
 
     def _risks(self, members: list[Forecaster], floor: float) -> Floats:
         with gathering():  # the summary has its own words for a rare survivor
@@ -192,9 +198,9 @@ class Findings:
             )
 
     @property
-    def half(self) -> int:
+    def half(self) -> float:
         """The size at or below which the population has halved."""
-        return int(self.size.middle // 2)
+        return self.size.middle * self._unit // 2 / self._unit
 
     @cached_property
     def extinction(self) -> Floats:
@@ -204,7 +210,7 @@ class Findings:
     @cached_property
     def halving(self) -> Floats:
         """The risk of having fallen to `half` by each step, a row a member."""
-        return self._risks(self.members, self.half)
+        return self._risks(self.members, round(self.half * self._unit))
 
     @cached_property
     def correction(self) -> Correction | None:
@@ -236,22 +242,18 @@ class Findings:
                 ]
         except (DataError, NumericalError):
             return None
-        shown, order = (
-            self.members.index(self._crowded or self._steady or self.members[0]),
-            -1 if is_corrected else 1,
-        )
-        values = [x[shown].fit.estimate.values[0] for x in (self.members, others)][
-            ::order
-        ]
-        risks = [
-            self.weights @ x[:, -1] for x in (self.extinction, self._risks(others, 0))
-        ][::order]
+        order = -1 if is_corrected else 1
+        both = [self.members, others][::order]
+        shown = self.members.index(self._crowded or self._steady or self.members[0])
+        steady = self.members.index(self._steady) if self._steady else None
+        risks = [self.extinction, self._risks(others, 0)][::order]
         return Correction(
             survival,
             candidates,
             fits[shown].estimate.names[0],
-            (values[0], values[1]),
-            (risks[0], risks[1]),
+            [x[shown].fit.estimate.values[0] for x in both],
+            [_yearly_change(x[steady].fit.point) for x in both if steady is not None],
+            [self.weights @ x[:, -1] for x in risks],
         )
 
     def plot_risks(self, ax: Axes) -> Figure:
@@ -260,7 +262,7 @@ class Findings:
 
         steps = self.population.time(-1) + np.arange(1, self.horizons[-1] + 1)
         risks = {
-            f"Halving, to {self.half:,} or fewer": self.halving,
+            f"Halving, to {self.half:,.12g} or fewer": self.halving,
             "Extinction": self.extinction,
         }
         return plot_risks(self.panel.timeline.labels(steps), risks, self.weights, ax)

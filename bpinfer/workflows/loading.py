@@ -79,7 +79,7 @@ def _assessment(record: dict[str, Any], mean: Any, path: Any) -> Assessment:
     ]
     recipe = Choices(**saved) if isinstance(saved := record["recipe"], dict) else saved
     named = dict(zip(record["names"], results, strict=True))
-    return Assessment(named, record["weights"], record["notes"], recipe)
+    return Assessment(named, record["weights"], record["notes"], recipe, record["unit"])
 
 
 def load(path: str | PathLike[str], mean: Callable[..., float] | None = None) -> Any:

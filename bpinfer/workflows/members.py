@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bpinfer import _checks
 from bpinfer._checks import Floats
-from bpinfer._messages import InPython, Message, argument, message_of
+from bpinfer._messages import InPython, Message, Remedy, argument, message_of
 from bpinfer._warnings import gathering
 from bpinfer.components.counting_part import counting_part
 from bpinfer.components.ratios import LogRatios
-from bpinfer.data.census import Census, panel_of
+from bpinfer.data.census import Census, census_of
 from bpinfer.data.panel import Panel
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.models.galton_watson import GaltonWatson
@@ -22,6 +23,17 @@ from bpinfer.models.parametric import ParametricPSDBP
 from bpinfer.results.results import Results
 
 LEAST_TIMES = 5
+# Small counts that persist without ever dying out are those of a trap or a transect.
+# They are taken as this share of the population, if that is likelier by this factor.
+SAMPLE_SHARE, _SAMPLE_ODDS = 0.05, 3.0
+_SMALL = 150  # above this typical count, it makes no difference
+_SAMPLED = Message(
+    "A whole population this small would drift or die out more than these counts do, "
+    f"so they are taken as a sample, of 1 in {1 / SAMPLE_SHARE:g}. Sizes are on the "
+    "counts' scale, and extinction is that of the whole. If all were counted, give ",
+    Remedy("counting", "negative-binomial"),
+    ".",
+)
 
 
 class Choices(NamedTuple):
@@ -30,6 +42,7 @@ class Choices(NamedTuple):
     counting: str
     missing_se: str | float | None
     candidates: float
+    may_be_sample: bool
 
     @classmethod
     def checked(
@@ -51,6 +64,7 @@ class Choices(NamedTuple):
         if candidates != math.inf:
             candidates = _checks.real(argument("candidates"), candidates, 1)
         are_estimates = panel.has_se or (panel.populations[0].counts % 1).any()
+        may_be_sample = not (counting or are_estimates)
         counting = counting or ("lognormal" if are_estimates else "negative-binomial")
         _checks.choice(
             argument("counting"),
@@ -58,7 +72,7 @@ class Choices(NamedTuple):
             ("poisson", "negative-binomial", "lognormal", "binomial"),
         )
         counting_part(panel, counting, missing_se, LogRatios(panel))
-        return cls(counting, missing_se, candidates)
+        return cls(counting, missing_se, candidates, may_be_sample)
 
     @property
     def for_model(self) -> dict[str, Any]:
@@ -107,38 +121,88 @@ def mean_log_environment(env_var: float) -> float:
     return float(digamma(1 / env_var) + math.log(env_var)) if env_var > 1e-9 else 0.0
 
 
-MEMBERS: dict[str, tuple[float, Callable[[Census, Choices], Results]]] = {
-    "carrying capacity": (1, _capacity),
-    "steady trend": (1, _trend),
-    "no trend": (1, _no_trend),
+class Member(NamedTuple):
+    """A model of the standard set."""
+
+    weight: float
+    described: str
+    fit: Callable[[Census, Choices], Results]
+
+
+# The weights were chosen on the even-numbered series of benchmarks/hindcast.py.
+MEMBERS = {
+    "carrying capacity": Member(0.3, "a carrying capacity", _capacity),
+    "steady trend": Member(0.2, "a steady trend", _trend),
+    "no trend": Member(0.5, "no trend", _no_trend),
 }
+_JUDGES = ("carrying capacity", "no trend")  # of whether the counts are a sample
 
 
-def fit_all(
-    census: Census, choices: Choices
-) -> tuple[dict[str, Results], Floats, list[str]]:
-    """The members that can be fitted, their weights, and why any are left out."""
-    times = len(np.unique(panel_of(census).populations[0].times))
-    if times < LEAST_TIMES:
+class Fitted(NamedTuple):
+    """The members that could be fitted, with what there is to say of the rest."""
+
+    results: dict[str, Results]
+    weights: Floats
+    notes: list[str]
+    unit: float  # the members' individuals for each that is counted
+
+
+def scaled_efforts(panel: Panel, factor: float) -> Panel:
+    """The same counts, as a larger or a smaller share of the population."""
+    populations = [
+        replace(x, errors=x.errors and x.errors._replace(efforts=x.efforts * factor))
+        for x in panel.populations
+    ]
+    return replace(panel, populations=populations)
+
+
+def _attempts(
+    panel: Panel, choices: Choices, names: Iterable[str]
+) -> dict[str, Results | str]:
+    """Each member's fit, or why it has none."""
+    found: dict[str, Results | str] = {}
+    for name in names:
+        try:
+            with gathering():
+                found[name] = result = MEMBERS[name].fit(census_of(panel), choices)
+            if not result.mle_retvals["converged"]:
+                found[name] = "Its search did not converge."
+        except (DataError, NumericalError, MemoryError) as error:
+            found[name] = message_of(error)
+    return found
+
+
+def _support(fits: dict[str, Results | str]) -> float:
+    """The log of the members' summed Akaike likelihoods."""
+    logs = [-x.aicc / 2 for x in fits.values() if not isinstance(x, str)]
+    return float(np.logaddexp.reduce([-np.inf, *logs]))
+
+
+def fit_all(panel: Panel, choices: Choices) -> Fitted:
+    """Fit the standard set to one population."""
+    (population,) = panel.populations
+    if (times := len(np.unique(population.times))) < LEAST_TIMES:
         raise DataError(
             f"There are counts at {times} times, and an assessment needs at least "
             f"{LEAST_TIMES}."
         )
-    results: dict[str, Results] = {}
-    notes: list[str] = []
-    for name, (_, fit) in MEMBERS.items():
-        try:
-            with gathering():
-                result = fit(census, choices)
-            if not result.mle_retvals["converged"]:
-                raise NumericalError("Its search did not converge.")
-            results[name] = result
-        except (DataError, NumericalError, MemoryError) as error:
-            notes.append(
-                f"The member with {'a ' * (name[:2] != 'no')}{name} is left out. "
-                + message_of(error)
-            )
+    fits, unit, notes = _attempts(panel, choices, _JUDGES), 1.0, []
+    if (
+        choices.may_be_sample
+        and np.median(population.counts / population.efforts) <= _SMALL
+    ):
+        sample = scaled_efforts(panel, SAMPLE_SHARE)
+        others = _attempts(sample, choices, _JUDGES)
+        if _support(others) > _support(fits) + math.log(_SAMPLE_ODDS):
+            panel, fits, unit, notes = sample, others, 1 / SAMPLE_SHARE, [_SAMPLED]
+    fits |= _attempts(panel, choices, (x for x in MEMBERS if x not in fits))
+    results = {x: fit for x in MEMBERS if not isinstance(fit := fits[x], str)}
+    left_out = [
+        f"The member with {MEMBERS[x].described} is left out. " + why
+        for x in MEMBERS
+        if isinstance(why := fits[x], str)
+    ]
     if not results:
-        raise DataError("No member could be fitted. " + notes[-1])
-    weights = np.array([MEMBERS[name][0] for name in results], dtype=float)
-    return results, weights / weights.sum(), notes
+        raise DataError("No member could be fitted. " + left_out[-1])
+    weights = np.array([MEMBERS[name].weight for name in results])
+    return Fitted(results, weights / weights.sum(), [*notes, *left_out], unit)

@@ -28,6 +28,8 @@ def percent(chance: float) -> str:
 
 def size(value: float) -> str:
     """A number of individuals, to three digits."""
+    if value < 10:
+        return f"{value:.2g}"
     return f"{float(f'{value:.3g}'):,.0f}" if value < 1e13 else f"{value:.2g}"
 
 
@@ -142,12 +144,14 @@ class PlainSummary:
             return ""
         among = "countless" if found.candidates == math.inf else f"{found.candidates:g}"
         used = self.findings.members[0].fit.estimate.conditional
+        trend = " to ".join(f"{x:+.1%}" for x in found.trends)
+        trend = trend and f", the trend from {trend},"
         return Message(
             f"It had a {percent(found.survival)} chance of lasting this long. As one "
             f"survivor of {among}, {found.name} goes from {found.values[0]:.3g} to "
-            f"{found.values[1]:.3g} and extinction in {self.findings.horizons[-1]} "
-            f"{self._unit}s from {percent(found.risks[0])} to "
-            f"{percent(found.risks[1])}. ",
+            f"{found.values[1]:.3g}{trend} and extinction in "
+            f"{self.findings.horizons[-1]} {self._unit}s from "
+            f"{percent(found.risks[0])} to {percent(found.risks[1])}. ",
             "The table has that correction."
             if used
             else Message(

@@ -27,6 +27,11 @@ def safe_log(value: float) -> float:
     return math.log(min(max(value, 1e-300), 1e300))
 
 
+def safe_exp(value: float) -> float:
+    """An exp that is positive and finite."""
+    return math.exp(min(max(value, -690), 690))
+
+
 def growth_bounds(cap: float) -> tuple[float, float]:
     """The bounds of a log mean, under a law whose mean is at most ``cap``."""
     return -FAR, min(math.log(cap), FAR)
@@ -70,6 +75,9 @@ class MeanCurve:
 
     def _edge_notes(self, fixed: Params) -> list[str]:
         return []
+
+    def _scaled(self, growth: float, crowding: float) -> Self:
+        raise NotImplementedError
 
     @classmethod
     def _from_coefficients(cls, *coefficients: float) -> Self:
@@ -117,6 +125,9 @@ class Constant(MeanCurve):
     def _is_flat(self) -> bool:
         return True
 
+    def _scaled(self, growth: float, crowding: float) -> Self:
+        return self._from_coefficients(self._coefficients[0] * safe_exp(growth), 0.0)
+
     @classmethod
     def _coordinates(cls, fixed: Params, sizes: Sizes, cap: float) -> Coordinates[Self]:
         if "m" in fixed:
@@ -140,6 +151,11 @@ def formula_of(curve: MeanCurve) -> Formula:
 def from_coefficients(family: type[MeanCurve], coefficients: list[float]) -> MeanCurve:
     """The curve whose formula has these coefficients."""
     return family._from_coefficients(*coefficients)
+
+
+def scaled(curve: MeanCurve, growth: float, crowding: float = 0) -> MeanCurve:
+    """The curve with these added to the logs of m and of its crowding."""
+    return curve._scaled(growth, crowding)
 
 
 def is_flat(curve: MeanCurve) -> bool:

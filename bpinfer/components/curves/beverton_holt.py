@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Self
 
 from bpinfer._ext.dynamics import Curve
-from bpinfer.components.curves.base import formula_of, growth_bounds, safe_log
+from bpinfer.components.curves.base import formula_of, growth_bounds, safe_exp, safe_log
 from bpinfer.components.curves.crowded import CrowdedCurve, Pair, Placement, Shape
 from bpinfer.components.part import Axis, share_axis
 from bpinfer.components.ratios import Sizes
@@ -46,6 +46,12 @@ class BevertonHolt(CrowdedCurve):
 
     def _growth(self) -> float:
         return 1 / self._coefficients[0] if self._coefficients[0] else math.inf
+
+    def _scaled(self, growth: float, crowding: float) -> Self:
+        first, second = self._coefficients
+        return self._from_coefficients(
+            first * safe_exp(-growth), second * safe_exp(crowding - growth)
+        )
 
     def _capacity(self) -> float:
         return (1 - self._coefficients[0]) / self._coefficients[1]

@@ -155,7 +155,8 @@ class CrowdedCurve(MeanCurve):
         if "crowding" not in params and math.isnan(params["K"]):
             raise ValueError(
                 "K is NaN, so these parameters do not fix a curve. Give a mapping with "
-                '"crowding" in place of "K", as in result.process.mean.params.'
+                '"crowding" in place of "K", as in result.process.mean.params; '
+                "or, with covariates, center() them in the formula."
             )
         curve, crowding = cls.__new__(cls), params.get("crowding")
         K = params["K"] if crowding is None else None

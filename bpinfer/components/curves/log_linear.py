@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import ClassVar, Self
 
-from bpinfer.components.curves.base import formula_of, growth_bounds, safe_log
+from bpinfer.components.curves.base import formula_of, growth_bounds, safe_exp, safe_log
 from bpinfer.components.curves.crowded import (
     STEEPEST,
     CrowdedCurve,
@@ -51,6 +51,12 @@ class LogLinearCurve(CrowdedCurve):
     def _growth(self) -> float:
         log_r = self._coefficients[0]
         return math.exp(log_r) if log_r < 709 else math.inf
+
+    def _scaled(self, growth: float, crowding: float) -> Self:
+        log_r, slope, *shape = self._coefficients
+        return self._from_coefficients(
+            log_r + growth, slope * safe_exp(crowding), *shape
+        )
 
     def _capacity(self) -> float:
         log_r, crowding, *shape = self._coefficients

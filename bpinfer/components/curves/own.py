@@ -6,13 +6,13 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bpinfer import _checks
 from bpinfer._checks import Floats
-from bpinfer.components.curves.base import CurvePart, MeanCurve
+from bpinfer.components.curves.base import CurvePart, MeanCurve, safe_exp
 from bpinfer.components.part import Axis, Coordinates, Params
 from bpinfer.components.ratios import LogRatios
 
@@ -24,15 +24,24 @@ _EXPLOSIVE = 1e30  # any larger mean passes the largest count just as surely
 class OwnCurve(MeanCurve):
     """A user's function of one size and of named parameters."""
 
-    def __init__(self, function: Callable[..., float], params: dict[str, float]):
+    def __init__(
+        self,
+        function: Callable[..., float],
+        params: dict[str, float],
+        log_factor: float = 0.0,
+    ):
         self._function = function
         self._params = params
+        self._coefficients, self._factor = (log_factor,), safe_exp(log_factor)
+
+    def _scaled(self, growth: float, crowding: float) -> Self:
+        return type(self)(self._function, self._params, self._coefficients[0] + growth)
 
     def _mean(self, size: float) -> float:
         # A search tries sizes and parameters that the author never had in mind.
         try:
             with np.errstate(all="ignore"):
-                mean = self._function(size, **self._params)
+                mean = self._function(size, **self._params) * self._factor
         except OverflowError:
             return _EXPLOSIVE
         except (ArithmeticError, ValueError):

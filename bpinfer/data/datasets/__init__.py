@@ -1,4 +1,4 @@
-"""Example series: one real census, and two simulated ones with known parameters."""
+"""Example series: one real census, and simulated ones with known parameters."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from bpinfer.exceptions import DataError
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["describe", "load", "names"]
+__all__ = ["describe", "load", "load_table", "names"]
 
 _DESCRIPTIONS = {
     "whooping_crane": (
@@ -30,6 +30,14 @@ _DESCRIPTIONS = {
         "200 generations from 5 individuals, given survival. Of eight such paths, it "
         "is the one that the correction moves most."
     ),
+    "simulated_reintroduction": (
+        "Simulated, not observed: a reintroduction, with weather and counting error.\n"
+        "Forty years from 12 founders, with 6 released a year in years 2 to 9. A "
+        "Ricker process with Poisson offspring in a gamma environment. At 800 mm of "
+        "rain, true r = 1.3 and K = 150; each mm adds 0.001 to log m; env_var = 0.005. "
+        "The counts are lognormal with count_cv = 0.1. Its table has the rain, the "
+        "releases and the true sizes."
+    ),
 }
 
 
@@ -40,7 +48,7 @@ def names() -> list[str]:
     --------
     >>> import bpinfer as bp
     >>> bp.datasets.names()
-    ['whooping_crane', 'simulated_subcritical', 'simulated_ricker']
+    ['whooping_crane', 'simulated_subcritical', 'simulated_ricker', ...]
     """
     return list(_DESCRIPTIONS)
 
@@ -70,8 +78,21 @@ def load(name: str) -> pd.Series:
     >>> bp.datasets.load("whooping_crane").head(2).to_dict()
     {1976: 69, 1977: 72}
     """
+    table = load_table(name)
+    return table.set_index(table.columns[0])["count"].rename(name)
+
+
+def load_table(name: str) -> pd.DataFrame:
+    """Return an example with all its columns, for a model's ``from_formula``.
+
+    Examples
+    --------
+    >>> import bpinfer as bp
+    >>> list(bp.datasets.load_table("simulated_reintroduction"))
+    ['year', 'count', 'rain', 'released', 'true_size']
+    """
     import pandas as pd
 
     describe(name)
     with files(__name__).joinpath(f"{name}.csv").open() as file:
-        return pd.read_csv(file, index_col=0)["count"].rename(name)
+        return pd.read_csv(file)
