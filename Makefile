@@ -12,7 +12,7 @@ TOOLS := $(addprefix $(VENV)/group-,test lint docs build)
 .PHONY: demo test lint docs wheel sanitize oldest benchmark tools clean
 
 demo: $(INSTALLED)
-	$(BIN)/bpinfer fit --dataset whooping_crane
+	$(BIN)/bpinfer assess --dataset whooping_crane
 	$(BIN)/bpinfer fit --dataset simulated_ricker
 
 test: $(INSTALLED) $(VENV)/group-test
@@ -35,7 +35,7 @@ wheel: $(VENV)/group-build
 	$(BIN)/python -m build --quiet
 	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && $(PYTHON) -m venv "$$place" && \
 		$(PIP) --python "$$place/bin/python" install --no-compile dist/*.whl && \
-		cd "$$place" && bin/bpinfer fit --dataset whooping_crane && \
+		cd "$$place" && bin/bpinfer assess --dataset whooping_crane && \
 		ls lib/*/site-packages/bpinfer/py.typed lib/*/site-packages/bpinfer/_ext/rows.pyi
 
 # The tests, on a copy whose kernels check every index and every access. Needs GCC.

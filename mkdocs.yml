@@ -3,7 +3,10 @@ theme: readthedocs
 use_directory_urls: false
 nav:
   - index.md
-  - From a file to extinction risk: tutorial.md
+  - From a file to a report: tutorial.md
+  - Fitting one model: fitting.md
+  - Counts with error: counting.md
+  - Regression and scenarios: regression.md
   - Which estimator: estimators.md
   - Methods and formulas: methods.md
   - Counts and messages: data.md
@@ -11,7 +14,7 @@ nav:
   - The command line: command-line.md
   - Simulation: simulation.md
   - The paper reproduced: paper.md
-  - Speed and coverage: performance.md
+  - Forecasts, coverage and speed: performance.md
   - API: api.md
   - Architecture: architecture.md
 plugins:

@@ -14,10 +14,9 @@ BUILD = "build/sanitize" if SANITIZE else "build/cython"
 SHARED = "bpinfer._ext._cyutility"
 POSIX = os.name == "posix"
 
-compile_args = ["-O3", "-g0"] if POSIX else []
-if POSIX:
-    # These let loops vectorise, and change no result.
-    compile_args += ["-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+# For GCC and clang, the last three let loops vectorise, and change no result.
+QUICK = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+compile_args = [*QUICK] if POSIX else ["/O2"]
 link_args = []
 if SANITIZE:
     compile_args += ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
@@ -31,7 +30,10 @@ extensions = [
         include_dirs=[np.get_include(), KERNELS.as_posix()],
         library_dirs=[str(Path(np.__file__).parent / "random" / "lib")],
         libraries=["npyrandom", "m"] if POSIX else ["npyrandom"],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        define_macros=[
+            ("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"),
+            ("_USE_MATH_DEFINES", None),  # for M_PI on Windows
+        ],
         extra_compile_args=compile_args,
         extra_link_args=link_args,
     )
@@ -39,7 +41,7 @@ extensions = [
 ]
 # One copy of Cython's memoryview code serves all kernels, and halves the build.
 extensions.append(
-    Extension(SHARED, [f"{BUILD}/_cyutility.c"], extra_compile_args=["-g0"])
+    Extension(SHARED, [f"{BUILD}/_cyutility.c"], extra_compile_args=["-g0"] * POSIX)
 )
 
 setup(

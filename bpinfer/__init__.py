@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from bpinfer.workflows.loading import load
     from bpinfer.workflows.ranking import assess_many
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "PSDBP",

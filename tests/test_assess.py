@@ -150,6 +150,12 @@ def test_the_correction_is_shown_only_where_survival_was_in_doubt(cranes, dwindl
         assert f"from {risks[0]:.0%} to {risks[1]:.0%}" in said
 
 
+def test_counts_with_no_noise_to_share_out_say_so(cranes):
+    assert "ParametricPSDBP(counts)" in cranes.summary([1]).lines["Noise"]
+    noisy = CRANES * np.random.default_rng(0).lognormal(0, 0.4, len(CRANES)) // 1
+    assert "is counting error" in bp.assess(noisy).summary([1]).lines["Noise"]
+
+
 def test_a_large_steady_count_does_not_die_out_next_year():
     counts = np.random.default_rng(3).lognormal(6.5, 0.9, 25).round()
     study = bp.assess(counts)
@@ -234,7 +240,9 @@ def test_many_are_ranked_by_risk(dwindling):
 def test_the_command_writes_a_summary_and_a_report(cranes, tmp_path, capsys):
     line = ["assess", "--dataset", "whooping_crane", "--horizon", "5", "--report"]
     assert main([*line, str(tmp_path / "out.html")]) == 0
-    assert capsys.readouterr().out.strip() == str(cranes.summary([5]))
+    said = capsys.readouterr().out
+    assert said.splitlines()[:4] == str(cranes.summary([5])).splitlines()[:4]
+    assert "compare bpinfer fit." in " ".join(said.split())
     assert "whooping_crane" in (tmp_path / "out.html").read_text()
     assert main([*line, str(tmp_path / "out.csv")]) == 2
     assert ".html" in capsys.readouterr().err

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bpinfer._parallel import mapped
 from bpinfer._warnings import warn
 from bpinfer.components.point import Point
 from bpinfer.estimation.refitting import FittedLikelihood
@@ -139,8 +140,8 @@ class Profile:
                 spots[np.abs(spots - self.centre).argmin()] = self.centre
             values = np.array([self.axis.value(at) for at in spots])
         spots = np.clip([self.axis.coordinate(x) for x in values], *self.axis.bounds)
-        for at in sorted(spots, key=lambda x: abs(x - self.centre)):
-            self.fit(at)
+        outwards = sorted(spots, key=lambda x: abs(x - self.centre))
+        mapped(self.fit, outwards, 1, "Profile")
         statistics = np.array([self.fit(at)[0] for at in spots])
         return pd.DataFrame(
             {"llf": self.fitted.llf - statistics / 2, "statistic": statistics.clip(0)},

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,9 +16,19 @@ _CONTAINER_LIMITS = (
 )
 
 
+def _windows_bytes() -> float:
+    """The installed memory on Windows, which has no sysconf; elsewhere inf."""
+    kilobytes = ctypes.c_ulonglong(0)
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(
+            ctypes.byref(kilobytes)
+        )
+    return 1024 * kilobytes.value or math.inf
+
+
 @cache
 def _installed_bytes() -> float:
-    limits = [math.inf]
+    limits = [_windows_bytes()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     for path in _CONTAINER_LIMITS:

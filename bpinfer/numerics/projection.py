@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer._ext.outlook import carry, cdf
 from bpinfer._ext.sampling import project
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.data.timeline import Times
@@ -21,21 +21,23 @@ _MOST_NODES = 1500
 _SURE = 1e-16
 
 
-def _masses(
-    operator: Operator, start: SizeLaw, steps: int, floor: float = 0
-) -> Iterator[tuple[Floats, float]]:
-    """After each step: the mass above ``floor``, and all that has fallen to it."""
-    fallen_nodes = int(np.searchsorted(operator.grid.nodes, floor, side="right"))
-    rows, mass, fallen = operator.rows(start.nodes), start.masses, start.extinct
-    extinction = rows.extinction
-    for step in range(steps):
-        if step == 1:
-            rows, extinction = operator.square, operator.square.extinction
-        fallen += float(mass @ extinction)
-        mass = rows.spread(mass)
-        fallen += float(mass[:fallen_nodes].sum())
-        mass[:fallen_nodes] = 0
-        yield mass, min(max(fallen, 0.0), 1.0)
+def _carried(
+    operator: Operator, start: SizeLaw, steps: int, floor: float | None = None
+) -> tuple[Floats, Floats]:
+    """The masses after each step, and all that has died out.
+
+    With a ``floor``, the second is all that has fallen to it, and the first is not
+    kept.
+    """
+    masses, lost = carry(
+        operator.rows(start.nodes),
+        operator.square if steps > 1 else None,
+        np.ascontiguousarray(start.masses),
+        steps,
+        int(np.searchsorted(operator.grid.nodes, floor or 0, side="right")),
+        floor is None,
+    )
+    return masses, np.minimum(np.maximum(start.extinct + lost, 0), 1)
 
 
 def risk(
@@ -54,7 +56,7 @@ def risk(
     low = min(span(dynamics, *start.range, steps, level + 1)[0], 0.9 * floor)
     grid = cover(dynamics, low, top, level, exact_up_to=100, split=floor)
     operator = Operator(process, grid, _DEPTH)
-    return np.array([fallen for _, fallen in _masses(operator, start, steps, floor)])
+    return _carried(operator, start, steps, floor)[1]
 
 
 @dataclass(frozen=True)
@@ -70,16 +72,7 @@ class Outlook:
 
     def cdf(self, counts: Floats) -> Floats:
         """P(size <= count), for a row of counts at each step."""
-        from scipy.special import ndtr
-
-        counts = counts - counts % self.stride
-        right = np.clip(np.searchsorted(self.edges, counts), 1, len(self.edges) - 1)
-        before, after = self.edges[right - 1], self.edges[right]
-        share = np.clip((counts - before) / (after - before), 0, 1)
-        low = np.take_along_axis(self.scores, right - 1, axis=1)
-        return ndtr(
-            low + share * (np.take_along_axis(self.scores, right, axis=1) - low)
-        )
+        return cdf(self.edges, self.scores, self.stride, counts)
 
 
 def _cumulative(grid: Grid, masses: Floats, stride: float) -> tuple[Floats, Floats]:
@@ -88,7 +81,9 @@ def _cumulative(grid: Grid, masses: Floats, stride: float) -> tuple[Floats, Floa
     edges = (nodes[:-1] + nodes[1:] - stride) / 2 - stride * np.diff(grid.weights) / 8
     # Euler-Maclaurin, from a sum over nodes to a sum over the integers.
     below = masses.cumsum(axis=1)[:, :-1] + np.diff(masses) * (1 - widths**-2) / 24
-    return np.r_[nodes[0] - stride, edges], np.c_[np.zeros(len(masses)), below]
+    return np.append(nodes[0] - stride, edges), np.hstack(
+        [np.zeros((len(masses), 1)), below]
+    )
 
 
 def outlook(process: Reproduction, start: SizeLaw, steps: int, level: int) -> Outlook:
@@ -100,8 +95,7 @@ def outlook(process: Reproduction, start: SizeLaw, steps: int, level: int) -> Ou
     if high >= 1e30:
         raise too_wide(low, high)
     grid = cover(dynamics, low, high, level, exact_up_to=100, most=_MOST_NODES * level)
-    found = list(_masses(Operator(process, grid, _DEPTH), start, steps))
-    masses, extinct = (np.array(column) for column in zip(*found, strict=True))
+    masses, extinct = _carried(Operator(process, grid, _DEPTH), start, steps)
     edges, below = _cumulative(grid, masses, dynamics.stride)
     scores = ndtri(np.clip(below + extinct[:, None], _SURE, 1 - _SURE))
     return Outlook(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._checks import Seed
-from bpinfer._parallel import workers
+from bpinfer._parallel import mapped, workers
 from bpinfer.estimation.bootstrap import inverted, require_enough
 from bpinfer.estimation.profile import Profile
 from bpinfer.results import diagnostics, wald
@@ -101,7 +101,9 @@ class Inference(Estimates):
             )
 
         names = self._names[positions]
-        return pd.DataFrame([interval(name) for name in names], names, [0, 1])
+        return pd.DataFrame(
+            mapped(interval, list(names), 1, "Intervals"), names, [0, 1]
+        )
 
     def profile(self, name: str, values: Any = None) -> pd.DataFrame:
         """Return a parameter's profile: ``llf``, and the ratio test's ``statistic``.

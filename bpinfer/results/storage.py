@@ -127,7 +127,7 @@ def _population(record: dict[str, Any]) -> Population:
     when, errors = record["when"], record["errors"]
     return Population(
         _name(record["name"]),
-        np.array(record["counts"], dtype=float if errors else np.int64),
+        np.array(record["counts"]),
         np.array(when, np.int64) if isinstance(when, list) else when,
         errors and CountErrors(_floats(errors["efforts"]), _floats(errors["cvs"])),
         record["drivers"]

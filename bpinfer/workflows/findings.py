@@ -13,6 +13,7 @@ import pandas as pd
 from bpinfer._checks import Floats
 from bpinfer._messages import message_of
 from bpinfer._warnings import gathering
+from bpinfer.components.counting import NegativeBinomialCounting
 from bpinfer.components.curves.base import Constant
 from bpinfer.components.curves.crowded import CrowdedCurve
 from bpinfer.components.point import Point
@@ -173,6 +174,17 @@ class Findings:
             weights += [weight / len(member.plausible)] * len(member.plausible)
         return Range(
             *np.quantile(shares, _TAILS, weights=weights, method="inverted_cdf")
+        )
+
+    @property
+    def is_at_noise_floor(self) -> bool:
+        """Whether Poisson births and Poisson counting already explain all scatter."""
+        fit = (self._crowded or self._steady or self.members[0]).fit
+        params = dict(zip(fit.estimate.names, fit.estimate.values, strict=True))
+        return (
+            params.get("env_var") == params.get("count_cv") == 0
+            and isinstance(fit.point.counting, NegativeBinomialCounting)
+            and self._unit == 1
         )
 
     @cached_property

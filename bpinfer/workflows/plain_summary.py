@@ -10,7 +10,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from bpinfer._checks import Floats
-from bpinfer._messages import Message, Remedy
+from bpinfer._messages import InPython, Message, Remedy
 from bpinfer.workflows.findings import Findings
 
 WIDTH, _STUB = 78, 16
@@ -95,6 +95,14 @@ class PlainSummary:
     def _noise(self) -> str:
         if (share := self.findings.counting_share) is None:
             return "The counts are taken to be exact."
+        if self.findings.is_at_noise_floor:
+            return Message(
+                "No more than chance births and chance counting, the least that these "
+                "models allow. If every individual was counted, the limits here may be "
+                "too wide: compare ",
+                InPython("ParametricPSDBP(counts)", "bpinfer fit"),
+                ".",
+            )
         text = (
             f"About {share.middle:.0%} of the scatter from {self._unit} to "
             f"{self._unit} is counting error (95%: {share.lower:.0%} to "
