@@ -170,3 +170,20 @@ def dense_filter(process, counts, counting, top, share=1.0, cv=0.0, **options):
         chances[time - counts.index[0]].append(chance)
     matrices = [_matrix_of(process, top)] * (len(chances) - 1)
     return DenseFilter(matrices, chances, **options)
+
+
+def step_matrix(top, law, mean, added=0, arrivals=0.0, env_var=0.0):
+    """One step on 0..top: additions, breeding with the mean ``mean(w)``, arrivals."""
+    counts, rows = np.arange(top + 1), []
+    for w in np.maximum(counts + added, 0):
+        if env_var:
+            total = (w * mean(w) if w else 0) + arrivals
+            rows.append(
+                stats.nbinom.pmf(counts, 1 / env_var, 1 / (1 + env_var * total))
+            )
+        else:
+            own = next_pmf(bp.Process(mean(w), law), w, counts) if w else counts == 0
+            rows.append(
+                np.convolve(own, stats.poisson.pmf(counts, arrivals))[: top + 1]
+            )
+    return np.array(rows)

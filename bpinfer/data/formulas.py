@@ -28,20 +28,38 @@ class Encoder:
 
     spec: Any
     context: Mapping[str, Any]
-    variables: list[str]
+    past: pd.DataFrame  # the variables that were fitted
     known: Mapping[Hashable, Mapping[str, Any]]  # what is constant in each population
 
     def __call__(self, population: Hashable, table: pd.DataFrame) -> pd.DataFrame:
         own = {
             x: y for x, y in self.known.get(population, {}).items() if x not in table
         }
-        if missing := [x for x in self.variables if x not in table and x not in own]:
+        if missing := [x for x in self.past if x not in table and x not in own]:
             raise KeyError(missing[0])
-        return _matrix(self.spec, table.assign(**own), self.context)[0]
+        table = table.assign(**own)[self.past.columns]
+        alone, joined = (
+            _matrix(self.spec, rows, self.context)[0].tail(len(table))
+            for rows in (table, pd.concat([self.past, table]))
+        )
+        same = np.isclose(alone, joined, equal_nan=True).all(axis=0)
+        for term in alone.columns[~same]:
+            raise DataError(
+                f"The term {term!r} depends on other rows than its own, so it cannot "
+                "be carried forward. Make it a column of the table, or use center() or "
+                "scale()."
+            )
+        return alone
 
     def __getstate__(self) -> dict[str, Any]:
         # The caller's variables need not be picklable, and workers never encode.
         return vars(self) | {"context": {}}
+
+
+def _variables(spec: Any, data: pd.DataFrame) -> list[str]:
+    """The columns that a formula uses, also as in ``rain.fillna(0)``."""
+    names = {*spec.variables, *(x.partition(".")[0] for x in spec.variables)}
+    return [x for x in data.columns if x in names]
 
 
 def _matrix(
@@ -51,11 +69,14 @@ def _matrix(
     from formulaic import model_matrix
     from formulaic.errors import FormulaicError
 
+    rows = data.reset_index(drop=True)
     try:
         with np.errstate(all="ignore"):
-            matrix = model_matrix(
-                formula, data.reset_index(drop=True), context=context, na_action="drop"
-            )
+            matrix = model_matrix(formula, rows, context=context, na_action="drop")
+            used = _variables(matrix.model_spec, rows)
+            if not len(matrix) and len(whole := rows.dropna(subset=used)):
+                # One NaN makes all of center(x) NaN.
+                matrix = model_matrix(formula, whole, context=context, na_action="drop")
     except FormulaicError as error:
         reason = str(error).split("\n")[0]
         columns = ", ".join(map(str, data.columns[:12]))
@@ -185,13 +206,15 @@ class LongTable:
                     "stands.",
                 )
             )
-        variables = [x for x in self.data.columns if x in spec.variables]
+        variables = _variables(spec, self.data)
         steady = self.data[variables].loc[:, self.constants(self.data[variables])]
         known = {
             name: steady.iloc[rows].bfill().iloc[0].to_dict()
             for name, rows in self.owners.items()
         }
-        return table, Encoder(spec, self.context, variables, known if self.by else {})
+        return table, Encoder(
+            spec, self.context, self.data[variables], known if self.by else {}
+        )
 
     def rows(self, panel: Panel, table: pd.DataFrame, fills: bool = True) -> Rows:
         """Some columns, ready to be lined up with the steps."""
