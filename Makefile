@@ -56,6 +56,7 @@ oldest:
 
 benchmark: $(INSTALLED) $(VENV)/group-benchmark
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/waits.py
 
 tools: $(INSTALLED) $(TOOLS)
 

@@ -167,10 +167,21 @@ def _peak_bytes(job: Callable[[], object]) -> int:
     return peak
 
 
+def _counted(
+    counts: pd.Series | pd.DataFrame, exog: pd.DataFrame | None = None
+) -> object:
+    return bp.ParametricPSDBP(
+        counts, offspring="poisson", counting="poisson", exog=exog
+    ).fit()
+
+
 def scaling() -> Iterator[Row]:
     """Print how time and memory grow when a job is made ten times as large."""
     long = surviving_paths(steps=10**7, paths=1)[0]
     many = surviving_paths(steps=30, paths=200)
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 20))).add_prefix(
+        "x"
+    )
     jobs = {
         "Paths, length": lambda k: surviving_paths(steps=k * 2000, paths=1000),
         "Paths, number": lambda k: surviving_paths(paths=k * 1000),
@@ -182,6 +193,11 @@ def scaling() -> Iterator[Row]:
             many.iloc[:, : k * 20]
         ).fit(),
         "`fit_many`, series": lambda k: bp.fit_many(many.iloc[:, : k * 10]),
+        "Counting error, years": lambda k: _counted(long[: k * 30]),
+        "Counting error, sites": lambda k: _counted(many.iloc[:, : k * 2]),
+        "Counting error, covariates": lambda k: _counted(
+            long[:300], noise.iloc[:, : k * 2]
+        ),
     }
     rows = []
     for name, job in jobs.items():

@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 
 import bpinfer as bp
 
-TOP = 100  # the dense recursion's largest size
+TOP = 130  # the dense recursion's largest size; at 100 it loses 0.02 in llf
 
 
 def ours(table: pd.DataFrame) -> float:
@@ -44,7 +44,7 @@ def dense(table: pd.DataFrame) -> float:
             chances = stats.binom.pmf(
                 counts[:, year, :, None], sizes, detection[:, year, :, None]
             )
-            law = law @ step if year else law
+            law = np.where(seen[:, :year].any(axis=(1, 2))[:, None], law @ step, law)
             law = law * np.where(seen[:, year, :, None], chances, 1).prod(axis=1)
             sums = law.sum(axis=1, keepdims=True) + 1e-300
             law, total = law / sums, total + np.log(sums).sum()

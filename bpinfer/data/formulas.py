@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -177,18 +178,22 @@ class LongTable:
             return column
         if not self.by:
             return pd.Series(column.to_numpy(), self.times, name=name)
-        parts = {}
-        for owner, rows in self.owners.items():
-            times = self.times[rows]
-            visits = pd.Series(0, times).groupby(level=0).cumcount().to_numpy()
-            parts[owner] = pd.Series(column.to_numpy()[rows], [times, visits])
-        table = pd.concat(parts.values(), axis=1, sort=True).droplevel(1)
-        return table.set_axis(pd.Index(list(parts), tupleize_cols=False), axis=1)
+        owners = self._owner_of_row
+        cells = pd.Series(column.to_numpy(), [self.times, owners])
+        visits = cells.groupby(level=[0, 1]).cumcount().to_numpy()
+        table = cells.set_axis([self.times, visits, owners]).unstack().droplevel(1)
+        return table.set_axis(pd.Index(list(self.owners), tupleize_cols=False), axis=1)
+
+    @cached_property
+    def _owner_of_row(self) -> Times:
+        positions = np.empty(len(self.data), np.int64)
+        for position, rows in enumerate(self.owners.values()):
+            positions[rows] = position
+        return positions
 
     def constants(self, table: pd.DataFrame) -> Any:
         """Mark the columns that only tell the populations apart."""
-        varies = [table.iloc[rows].nunique() > 1 for rows in self.owners.values()]
-        return ~np.any(varies, axis=0)
+        return (table.groupby(self._owner_of_row).nunique().to_numpy() <= 1).all(axis=0)
 
     def encoded(self, formula: str, keyword: str) -> tuple[pd.DataFrame, Encoder]:
         """The columns of a formula's right side, and how to make them again."""
@@ -208,10 +213,8 @@ class LongTable:
             )
         variables = _variables(spec, self.data)
         steady = self.data[variables].loc[:, self.constants(self.data[variables])]
-        known = {
-            name: steady.iloc[rows].bfill().iloc[0].to_dict()
-            for name, rows in self.owners.items()
-        }
+        firsts = steady.groupby(self._owner_of_row).first().to_dict("records")
+        known = dict(zip(self.owners, firsts, strict=False))
         return table, Encoder(
             spec, self.context, self.data[variables], known if self.by else {}
         )
