@@ -137,6 +137,7 @@ def test_the_summary_fits_a_screen_and_agrees_with_the_methods(dwindling):
     assert summary.risks["Extinction"].iloc[0] == f"{risk:.0%}"
     assert summary.risks.index.tolist() == ["5 years", "20 years *"]
     assert "Far beyond what" in str(summary)
+    assert "far beyond what 11 steps" in dwindling.get_forecast(12).notes[0]
 
 
 def test_the_correction_is_shown_only_where_survival_was_in_doubt(cranes, dwindling):

@@ -367,8 +367,8 @@ def _forecast(
     prospect, panel = Prospect.mixture(weights, parts), members[0][1].fit.panel
     notes = dict.fromkeys(note for part in parts for note in part.notes)
     prospect.notes = [
-        *notes,
         *cautions.beyond(panel, request.steps) * bool(prospect.mean.any()),
+        *notes,
     ]
     history = panel.series(panel.population(request.population))
     level = float(np.dot(weights, levels)) if len(levels) > 1 else levels[0]
