@@ -163,8 +163,7 @@ class GaltonWatson(LikelihoodModel):
             raise ValueError(
                 Message(
                     f'"{method}" is a closed form, which needs exact counts of a '
-                    "closed "
-                    "population, with no covariate. Use ",
+                    "closed population, with no covariate. Use ",
                     Remedy("method", "mle"),
                     ' or "conditional".',
                 )
