@@ -1,15 +1,33 @@
 """The chance of a count given the true size, which may lie between the integers."""
 
-from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, exp, floor, log, log1p, sqrt
+from libc.math cimport (
+    INFINITY,
+    M_PI,
+    M_SQRT1_2,
+    erfc,
+    exp,
+    floor,
+    lgamma,
+    log,
+    log1p,
+    sqrt,
+)
 
 import numpy as np
 
 from bpinfer._ext.density cimport log_pmf
 from bpinfer._ext.dynamics cimport Law, Step, set_step
-from bpinfer._ext.products cimport add_count_terms
+from bpinfer._ext.products cimport add_count_terms, add_scaled
 
 # A cv below this is none at all.
 cdef double EXACT = 1e-15
+
+cdef enum:
+    FACTORIALS = 256
+
+cdef double[FACTORIALS] LOG_FACTORIAL
+for _whole in range(FACTORIALS):
+    LOG_FACTORIAL[_whole] = lgamma(_whole + 1)
 
 
 cdef void add_mixed_poisson(
@@ -63,16 +81,41 @@ cdef void add_lognormal(
         out[j] += log_normal_mass(x - half, half) if half else log_upper_tail(-x)
 
 
+cdef inline bint is_tabulated(
+    double count, const double* sizes, Py_ssize_t length
+) noexcept nogil:
+    """Whether the sizes are a run of small integers, none below the count."""
+    if not (length and count <= sizes[0] and sizes[length - 1] < FACTORIALS):
+        return False
+    return sizes[length - 1] == <int>sizes[0] + length - 1 and count == <int>count
+
+
+cdef void add_small_binomial(
+    int count, double share, int first, Py_ssize_t length, double* out
+) noexcept nogil:
+    cdef double log_missed = log1p(-share)
+    cdef double seen = count * log(share) - LOG_FACTORIAL[count]
+    cdef const double* everyone = &LOG_FACTORIAL[first]
+    cdef const double* missed = &LOG_FACTORIAL[first - count]
+    cdef int j
+    for j in range(length):
+        out[j] += seen + everyone[j] - missed[j] + (first - count + j) * log_missed
+
+
 cdef void add_binomial(
     double count, double share, const double* sizes, Py_ssize_t length, double* out
 ) noexcept nogil:
     cdef double log_missed = log1p(-share), value = 0
     cdef Step step
     cdef Py_ssize_t j
+    if count == 0:
+        add_scaled(length, log_missed, sizes, out)
+        return
+    if share < 1 and is_tabulated(count, sizes, length):
+        add_small_binomial(<int>count, share, <int>sizes[0], length, out)
+        return
     for j in range(length):
-        if count == 0:
-            value = sizes[j] * log_missed
-        elif j and sizes[j] == sizes[j - 1] + 1 and value > -INFINITY:
+        if j and sizes[j] == sizes[j - 1] + 1 and value > -INFINITY:
             value += log_missed + log(sizes[j] / (sizes[j] - count))
         else:
             set_step(&step, Law.BINOMIAL, 1, sizes[j], share, 0)

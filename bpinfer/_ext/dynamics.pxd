@@ -59,6 +59,7 @@ cdef class Dynamics:
 
     cdef void enter(self, const Conditions* table, Py_ssize_t time) noexcept nogil
     cdef double mean_at(self, double size) except? -1 nogil
+    cdef double next_mean(self, double size) except? -1 nogil
     cdef int describe(self, double size, Step* step) except -1 nogil
     cdef int require(self, double size, Step* step) except -1 nogil
     cdef int load_pmf(self, double size) except -1

@@ -14,6 +14,12 @@ cdef inline double log_share(double share, double complement) noexcept nogil:
     return log1p(-complement) if complement < 0.5 else log(share)
 
 
+cdef inline double breeders(double size, double added) noexcept nogil:
+    if not added:
+        return size
+    return max(size + added, 1.0) if size + added > 0.5 else 0
+
+
 cdef void set_poisson(Step* step) noexcept nogil:
     step.law = POISSON
     step.variance = step.mean
@@ -167,7 +173,7 @@ cdef class Dynamics:
         if self.curve == HYPERBOLIC:
             return 1 / (c[0] + crowding * size)
         if self.curve == POWER:
-            return exp(min(c[0] - crowding * log1p(size), STEEPEST))
+            return exp(min(c[0] - crowding * log(1 + size), STEEPEST))
         if self.curve == STRETCHED:
             return exp(min(c[0] - crowding * min(pow(size, c[2]), DBL_MAX), STEEPEST))
         if self.curve == SATURATING:
@@ -176,6 +182,14 @@ cdef class Dynamics:
             )
         with gil:
             return self.callback(int(size) if size == floor(size) else size)
+
+    cdef double next_mean(self, double size) except? -1 nogil:
+        """The mean of the next size, for less than `describe`; 0 if it is extreme."""
+        size = breeders(size, self.now.added)
+        cdef double growth = self.mean_at(size) * self.now.growth if size else 0
+        if not 0 <= growth <= min(self.largest_mean, 1e100):
+            return 0
+        return size * growth + self.now.immigration
 
     cdef int describe(self, double size, Step* step) except -1 nogil:
         """Fill ``step``; an impossible mean is clipped and marked."""
@@ -186,8 +200,7 @@ cdef class Dynamics:
                     self.load_pmf(floor(size + 0.5))
             set_table(step, size, &self.pmf[0], self.pmf.shape[0])
             return 0
-        if self.now.added:
-            size = max(size + self.now.added, 1.0) if size + self.now.added > 0.5 else 0
+        size = breeders(size, self.now.added)
         growth = self.mean_at(size) * self.now.growth if size else 0
         step.valid = 0 <= growth <= min(self.largest_mean * (1 + 1e-15), DBL_MAX)
         set_step(

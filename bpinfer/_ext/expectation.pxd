@@ -12,9 +12,7 @@ cdef struct Target:
     Layer* layer
     double depth                        # a step is followed to exp(-depth) of its peak
     double peak                         # of the log future, with the log weights
-    double shape                        # of the steps that `base` is for; -1 for none
     double[MOST_NODES + 1] scaled       # exp of those logs, less their peak
-    double[MOST_NODES + 1] base
     double[MOST_NODES + 1] terms
     double[MOST_NODES + 1] logs         # of the nodes, for interpolation
     double[(MOST_NODES + 1) * ORDER] differences
@@ -35,5 +33,8 @@ cdef struct Target:
 
 cdef void aim(Target* target, Layer* layer) noexcept nogil
 cdef double expect(Target* target, const Step* step, double mass) noexcept nogil
+cdef bint resolves(
+    const Layer* layer, double mean, double variance, double stride
+) noexcept nogil
 cdef void blur(Target* target) noexcept nogil
 cdef double log_add(double first, double second) noexcept nogil

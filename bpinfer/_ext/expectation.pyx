@@ -8,8 +8,8 @@ and the log future, which is smooth whatever the step, is interpolated.
 from libc.math cimport INFINITY, M_SQRT1_2, erfc, exp, fabs, floor, log, log1p, sqrt
 
 from bpinfer._ext.density cimport fill_log_pmf, fill_pmf, is_kinked, log_pmf
-from bpinfer._ext.dynamics cimport Law, set_step
-from bpinfer._ext.products cimport add_scaled, dot, exp_less_peak, tilt
+from bpinfer._ext.dynamics cimport Law
+from bpinfer._ext.products cimport add_scaled, dot, exp_less_peak, shifted_logs
 from bpinfer._ext.rows cimport bulk, first_at_least
 
 cdef enum:
@@ -29,13 +29,23 @@ cdef inline double position(const Layer* layer, double size) noexcept nogil:
     return log((size - layer.floor + 1) / (layer.nodes[0] - layer.floor + 1))
 
 
+cdef void find_positions(
+    const Layer* layer, const double* sizes, Py_ssize_t length, double* out
+) noexcept nogil:
+    cdef double unit = 1 / (layer.nodes[0] - layer.floor + 1)
+    cdef Py_ssize_t j
+    for j in range(length):
+        out[j] = (sizes[j] - layer.floor + 1) * unit
+    shifted_logs(length, out, 0, out)
+
+
 cdef void tabulate(Target* target) noexcept nogil:
     """Newton's divided differences of the log future."""
     cdef Layer* layer = target.layer
     cdef double* table = target.differences
     cdef Py_ssize_t j, k
+    find_positions(layer, layer.nodes, layer.n, target.logs)
     for j in range(layer.n):
-        target.logs[j] = position(layer, layer.nodes[j])
         table[j * ORDER] = max(layer.future[j], target.peak - 1e9)
     for k in range(1, ORDER):
         for j in range(layer.n - k):
@@ -47,7 +57,7 @@ cdef void tabulate(Target* target) noexcept nogil:
 cdef void aim(Target* target, Layer* layer) noexcept nogil:
     """Make ready for the steps onto a layer whose future is known."""
     cdef Py_ssize_t j
-    target.layer, target.shape, target.landed = layer, -1, 0
+    target.layer, target.landed = layer, 0
     for j in range(layer.n):
         target.scaled[j] = layer.future[j] + layer.log_weights[j]
     exp_less_peak(layer.n, target.scaled, &target.peak)
@@ -55,13 +65,12 @@ cdef void aim(Target* target, Layer* layer) noexcept nogil:
         tabulate(target)
 
 
-cdef double future_at(Target* target, double size) noexcept nogil:
-    """The log future between the nodes; beyond them, a parabola that does not rise."""
-    cdef Py_ssize_t n = target.layer.n, k, order = min(n, <Py_ssize_t>ORDER), j, start
+cdef inline double interpolated(Target* target, double at, Py_ssize_t j) noexcept nogil:
+    """The log future just below node j; beyond the ends, a parabola that never rises."""
+    cdef Py_ssize_t n = target.layer.n, k, order = min(n, <Py_ssize_t>ORDER), start
     cdef const double* x = target.logs
     cdef const double* table = target.differences
-    cdef double at = position(target.layer, size), value, left, right
-    j = first_at_least(x, n, at)
+    cdef double value, left, right
     if j == 0 or j == n:
         j = 0 if j == 0 else n - 2
         value = min(table[min(j, n - 3) * ORDER + 2], 0.0) * (at - x[j + 1])
@@ -73,6 +82,11 @@ cdef double future_at(Target* target, double size) noexcept nogil:
     # Next to a cliff a polynomial rings.
     left, right = table[(j - 1) * ORDER], table[j * ORDER]
     return min(max(value, min(left, right) - 0.5), max(left, right) + 0.5)
+
+
+cdef double future_at(Target* target, double size) noexcept nogil:
+    cdef double at = position(target.layer, size)
+    return interpolated(target, at, first_at_least(target.logs, target.layer.n, at))
 
 
 cdef void escape(Layer* layer, int side, double mass, double size) noexcept nogil:
@@ -208,13 +222,18 @@ cdef Py_ssize_t add_chunk(
     """Take the next CHUNK points from ``start`` upwards, less any below the floor."""
     cdef double* points = target.points + used
     cdef double* terms = target.terms + used
-    cdef Py_ssize_t j, length = 0
+    cdef double[CHUNK] positions
+    cdef Py_ssize_t j, length = 0, n = target.layer.n, above
     for j in range(CHUNK):
         points[length] = start + j * gap
         length += points[length] > target.layer.floor - 0.5
     fill_log_pmf(step, points, length, terms)
+    find_positions(target.layer, points, length, positions)
+    above = first_at_least(target.logs, n, positions[0]) if length else 0
     for j in range(length):
-        terms[j] += future_at(target, points[j])
+        while above < n and target.logs[above] < positions[j]:
+            above += 1
+        terms[j] += interpolated(target, positions[j], above)
         peak[0] = max(peak[0], terms[j])
     return used + length
 
@@ -244,35 +263,6 @@ cdef double own_sum(Target* target, const Step* step, Py_ssize_t* count) noexcep
     for j in range(used if total > 0 else 0):
         target.terms[j] /= total
     return peak + log(total * gap / step.stride)
-
-
-cdef double tilted_sum(Target* target, const Step* step, double* total) noexcept nogil:
-    """Steps of one shape are exponential tilts of each other, at an exp a term."""
-    cdef Layer* layer = target.layer
-    cdef double top = layer.nodes[layer.n - 1], mean = step.mean, peak
-    cdef double variance = 1 / step.n if step.law == Law.NEGATIVE_BINOMIAL else 0
-    cdef Step reference
-    cdef Py_ssize_t j
-    if target.shape != variance:
-        target.shape = variance
-        set_step(&reference, Law.GAMMA_ENVIRONMENT, variance, top, 1, 0)
-        fill_log_pmf(&reference, layer.nodes, layer.n, target.base)
-        for j in range(layer.n):
-            target.base[j] += layer.future[j] + layer.log_weights[j]
-    cdef double inflation = 1 + variance * mean
-    cdef double change = (mean - top) / (top * inflation)
-    cdef double slope = log1p(change) if change > -0.5 else log(
-        mean * (1 + variance * top) / (top * inflation)
-    )
-    cdef double level = mean - top
-    if variance:
-        change = variance * level / (1 + variance * top)
-        level = step.n * (
-            log1p(change) if change > -0.5 else log(inflation / (1 + variance * top))
-        )
-    tilt(layer.n, target.base, slope, layer.nodes, target.terms)
-    total[0] = exp_less_peak(layer.n, target.terms, &peak)
-    return peak - level + log(total[0])
 
 
 cdef inline double at_node(
@@ -363,15 +353,22 @@ cdef double plain_sum(Target* target, const Step* step, double* total) noexcept 
     return far_sum(target, step, total)
 
 
-cdef bint is_resolved(const Layer* layer, const Step* step) noexcept nogil:
+cdef bint resolves(
+    const Layer* layer, double mean, double variance, double stride
+) noexcept nogil:
+    """Whether a layer's nodes are close enough to sum a smooth step."""
     if not layer.coarse or layer.n < 4:
         return True
+    cdef Py_ssize_t j = first_at_least(layer.nodes, layer.n - 1, mean)
+    cdef double size = layer.nodes[j]
+    variance = size * (variance / mean + layer.quadratic * (size - mean))
+    return layer.weights[j] == 1 or (layer.weights[j] * stride) ** 2 < variance
+
+
+cdef bint is_resolved(const Layer* layer, const Step* step) noexcept nogil:
     if is_kinked(step) and step.variance < 16 * step.stride * step.stride:
-        return False
-    cdef Py_ssize_t j = first_at_least(layer.nodes, layer.n - 1, step.mean)
-    cdef double size = layer.nodes[j], ratio = step.variance / step.mean
-    cdef double variance = size * (ratio + layer.quadratic * (size - step.mean))
-    return layer.weights[j] == 1 or (layer.weights[j] * step.stride) ** 2 < variance
+        return not layer.coarse or layer.n < 4
+    return resolves(layer, step.mean, step.variance, step.stride)
 
 
 cdef double expect(Target* target, const Step* step, double mass) noexcept nogil:
@@ -383,8 +380,6 @@ cdef double expect(Target* target, const Step* step, double mass) noexcept nogil
     if step.mean > 1e-250 and target.peak > -INFINITY:
         if not is_resolved(layer, step):
             alive = own_sum(target, step, &points)
-        elif step.shares_shape:
-            alive = tilted_sum(target, step, &total)
         else:
             alive = plain_sum(target, step, &total)
     whole = log_add(alive, dead)

@@ -6,6 +6,8 @@ cdef struct Layer:
     double information          # the bend of the log future there, in the log size
     double linear, quadratic    # an arriving step has variance linear z + quadratic z²
     double whole_to             # up to this size only the integers will do
+    double small                # and a window that ends by this one takes them too
+    double tolerance            # the mass that may be lost
     double stride, fineness
     bint coarse                 # whether the nodes are too far apart for some steps
     Py_ssize_t n, capacity
@@ -25,6 +27,6 @@ cdef enum:
 
 cdef int build(Layer* layer, int level) except -1 nogil
 cdef void release(Layer* layer) noexcept nogil
-cdef bint review(Layer* layer, int level, bint widen_only) noexcept nogil
+cdef bint review(Layer* layer, bint widen_only) noexcept nogil
 cdef void widen(Layer* layer, double factor) noexcept nogil
-cdef void trim(Layer* layer, int level) noexcept nogil
+cdef void trim(Layer* layer) noexcept nogil

@@ -8,6 +8,7 @@ from libc.math cimport M_PI, ceil, exp, fabs, log, pow, sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memmove
 
+from bpinfer._ext.products cimport shifted_logs
 from bpinfer._ext.spacing cimport MARGIN, smooth_into
 
 cdef double SPACING = 1.1       # in standard deviations of the summand
@@ -15,11 +16,6 @@ cdef double SLOPE = 0.42        # the most that the log of the size moves in a n
 cdef double COARSE_NODES = 26
 cdef double FINEST = 8          # beyond this, only the next level can tell the error
 cdef Py_ssize_t MOST_RESOLVED = 90, MOST_WHOLE = 400, FEW = 20
-
-
-cdef inline double tolerance(int level) noexcept nogil:
-    """The mass that one time may lose."""
-    return 2e-7 * pow(0.02, level)
 
 
 cdef inline double above_floor(const Layer* layer, double size) noexcept nogil:
@@ -94,15 +90,26 @@ cdef void release(Layer* layer) noexcept nogil:
     layer.nodes, layer.capacity, layer.n = NULL, 0, 0
 
 
+cdef int lay_integers(Layer* layer) except -1 nogil:
+    cdef Py_ssize_t j
+    layer.low = ceil(layer.low)
+    reserve(layer, <Py_ssize_t>(ceil(layer.high) - layer.low) + 1)
+    for j in range(layer.n):
+        layer.nodes[j], layer.weights[j], layer.log_weights[j] = layer.low + j, 1, 0
+    return 0
+
+
 cdef int build(Layer* layer, int level) except -1 nogil:
     """Lay nodes over the window. They resolve every step, if that takes few enough."""
     cdef double[MOST_NODES + 2 * MARGIN] gaps
-    cdef Py_ssize_t count, j
+    cdef Py_ssize_t count
     if layer.floor > layer.ceiling:
         return reserve(layer, 0)
     layer.high = min(max(layer.high, layer.floor + 3 * layer.stride), layer.ceiling)
     layer.low = max(min(layer.low, layer.high - 3 * layer.stride), layer.floor)
     layer.coarse = False
+    if layer.high <= layer.small:
+        return lay_integers(layer)
     count = find_gaps(layer, level, gaps)
     if not count:
         layer.coarse = True
@@ -114,8 +121,7 @@ cdef int build(Layer* layer, int level) except -1 nogil:
         gaps, layer.n, layer.low / layer.stride, layer.stride, False, layer.nodes,
         layer.weights,
     )
-    for j in range(layer.n):
-        layer.log_weights[j] = log(layer.weights[j])
+    shifted_logs(layer.n, layer.weights, 0, layer.log_weights)
     return 0
 
 
@@ -179,11 +185,11 @@ cdef (Py_ssize_t, Py_ssize_t) bulk(const Layer* layer, double allowed) noexcept 
     return first, last
 
 
-cdef bint review(Layer* layer, int level, bint widen_only) noexcept nogil:
+cdef bint review(Layer* layer, bint widen_only) noexcept nogil:
     """Move or refine a window that its mass shows to be wrong; say if it was."""
     if not layer.n:
         return False
-    cdef double allowed = tolerance(level)
+    cdef double allowed = layer.tolerance
     cdef double error = aliasing(layer) if layer.fineness < FINEST else 0
     cdef double low = reach_beyond(layer, 0, allowed)
     cdef double high = reach_beyond(layer, 1, allowed)
@@ -202,12 +208,12 @@ cdef bint review(Layer* layer, int level, bint widen_only) noexcept nogil:
     return True
 
 
-cdef void trim(Layer* layer, int level) noexcept nogil:
+cdef void trim(Layer* layer) noexcept nogil:
     """Drop the nodes at either end that hold next to nothing."""
     cdef Py_ssize_t first, last, k
     if not layer.n:
         return
-    first, last = bulk(layer, tolerance(level) / 2)
+    first, last = bulk(layer, layer.tolerance / 2)
     if layer.coarse:
         first, last = max(first - 2, 0), min(last + 2, layer.n - 1)
     layer.n = last - first + 1

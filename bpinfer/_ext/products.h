@@ -33,12 +33,31 @@ CLONED static void panel_times_vector(
     for (int i = 0; i < PANEL; i++) out[i] = totals[i];
 }
 
-/* out = base + slope * x */
-CLONED static void tilt(
-    int64_t length, const double *base, double slope, const double *x, double *out)
+/* out = M x, for a block of a matrix whose rows lie `apart`. */
+CLONED static void block_times_vector(
+    int64_t rows, int64_t columns, int64_t apart, const double *block, const double *x,
+    double *out)
+{
+    for (int64_t i = 0; i < rows; i += 4) {
+        /* Past the last row, that row is taken again. */
+        int64_t i1 = i + (i + 1 < rows), i2 = i1 + (i + 2 < rows), i3 = i2 + (i + 3 < rows);
+        double a = 0, b = 0, c = 0, d = 0;
+#pragma omp simd reduction(+ : a, b, c, d)
+        for (int64_t j = 0; j < columns; j++) {
+            a += block[i * apart + j] * x[j];
+            b += block[i1 * apart + j] * x[j];
+            c += block[i2 * apart + j] * x[j];
+            d += block[i3 * apart + j] * x[j];
+        }
+        out[i] = a, out[i1] = b, out[i2] = c, out[i3] = d;
+    }
+}
+
+/* out = shift + log(x), for positive x. */
+CLONED static void shifted_logs(int64_t length, const double *x, double shift, double *out)
 {
 #pragma omp simd
-    for (int64_t j = 0; j < length; j++) out[j] = base[j] + slope * x[j];
+    for (int64_t j = 0; j < length; j++) out[j] = shift + plain_log(x[j]);
 }
 
 /* Replace logs by their exps over the largest, and return the sum. */

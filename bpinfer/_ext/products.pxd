@@ -10,9 +10,11 @@ cdef extern from "products.h" nogil:
     void panel_times_vector(
         int64_t columns, const double* panel, const double* x, double* out
     )
-    void tilt(
-        int64_t length, const double* base, double slope, const double* x, double* out
+    void block_times_vector(
+        int64_t rows, int64_t columns, int64_t apart, const double* block,
+        const double* x, double* out,
     )
+    void shifted_logs(int64_t length, const double* x, double shift, double* out)
     double exp_less_peak(int64_t length, double* logs, double* peak)
     void add_count_terms(
         int64_t length, double count, double anchor, double cv2, double at_anchor,

@@ -132,7 +132,7 @@ cdef int describe_steps(Dynamics dynamics, Layer* source, Layer* layer) except -
 
 cdef int sketch(
     Dynamics dynamics, const Conditions* conditions, const Visits* visits,
-    Py_ssize_t length, double initial, int level, Layer* layers,
+    Py_ssize_t length, double initial, double level, Layer* layers,
 ) except -1 nogil:
     """Give each layer, whose floor and ceiling are set, all that `build` needs."""
     cdef State* states = <State*>malloc(length * sizeof(State))

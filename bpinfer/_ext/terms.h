@@ -41,6 +41,12 @@ INLINED double plain_exp(double x)
     return x < -708 ? 0 : value;
 }
 
+/* For the log of a share: held below 0 against rounding, and never subnormal. */
+INLINED double exp_or_zero(double x)
+{
+    return x > -600 ? plain_exp(x < 0 ? x : 0) : 0;
+}
+
 /* log x! less Stirling's formula: right to 1e-10 at x = 4 and to rounding from 10. */
 INLINED double stirling_series(double x)
 {

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from bpinfer._checks import Floats
-from bpinfer.components.effects import EffectsPart
 from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.likelihood import Likelihood, Quadrature
@@ -28,44 +25,55 @@ _MANY_EFFECTS = 5  # from this many, a score is quicker than differences
 _SAME_WIDTH = 0.1  # in the log of a variance
 
 
+class Records:
+    """What the chains of a panel run over: its counts, and its starts alone."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._each = [Record.of(each) for each in panel.populations]
+        self.counts = Record.joined(self._each)
+        self.spans = np.diff(self.counts.bounds) - 1.0
+        self._starts: dict[bool, tuple[Record, Record]] = {}
+
+    def starts(self, is_poisson: bool) -> tuple[Record, Record]:
+        """The counts behind the first sizes: at the first time alone, and at all."""
+        if is_poisson not in self._starts:
+            starts = [each.start(is_poisson) for each in self._each]
+            firsts = [each.shortened(1) for each in starts]
+            self._starts[is_poisson] = Record.joined(firsts), Record.joined(starts)
+        return self._starts[is_poisson]
+
+
 class Sums:
-    """The nodes for every population's counts, its first size and its survival.
+    """The nodes for the populations' counts, their first sizes and their survival.
 
     Given a level, a method places them anew; given None, it uses the last.
     """
 
-    def __init__(self, records: list[Record], point: Point, conditional: bool) -> None:
-        law, self.records = point.counting, records
-        self.chains = [Chain(each, law, alive=conditional) for each in records]
-        self.starts = [each.start(bool(point.initial)) for each in records]
-        needed = conditional or not (point.initial or records[0].is_exact)
-        self.firsts = [Chain(x.shortened(1), law) for x in self.starts if needed]
+    def __init__(self, records: Records, point: Point, conditional: bool) -> None:
+        self.records = records
+        self.counts = Chain(records.counts, point.counting, alive=conditional)
+        self.firsts: Chain | None = None
+        self.survivors: Chain | None = None
         self._grid: Grid | None = None
-        self.survivors: list[Chain] = []
-
-    @property
-    def is_tight(self) -> bool:
-        """Whether the least change in the parameters needs new nodes."""
-        return any(each.kernel.is_tight for each in self.chains)
+        if conditional or not (point.initial or records.counts.is_exact):
+            self.firsts = Chain(records.starts(bool(point.initial))[0], point.counting)
 
     def loglike(self, point: Point, level: int | None) -> float:
         """log P(counts), and alive at the end if that is asked."""
+        total = self.counts.loglike(point, level)
         # The weights of a first size, P(first counts | z) / z, need their total.
-        self._log_totals = [x.loglike(point, level) for x in self.firsts]
-        total = sum([x.loglike(point, level) for x in self.chains]) - sum(
-            self._log_totals
-        )
+        total -= self.firsts.loglike(point, level) if self.firsts else 0
         return total if math.isfinite(total) else -math.inf
 
     def _place_survival(self, point: Point, firsts: list[SizeLaw], level: int) -> None:
-        dynamics, steps = point.process.dynamics(), max(x.length for x in self.records)
+        dynamics, steps = point.process.dynamics(), int(self.records.spans.max())
         lows, highs = zip(
             *(x.range if len(x.nodes) else (1, 1) for x in firsts), strict=True
         )
         self._depth = 40 * 1.5**level
-        if any(each.conditions(point) is not None for each in self.records):
+        if self.records.counts.conditions(point) is not None:
             self._follow_survivors(point)
-        elif top := survival_top(dynamics, min(lows), max(highs), steps - 1, level):
+        elif top := survival_top(dynamics, min(lows), max(highs), steps, level):
             try:
                 most = int(_MOST_NODES * 1.5**level)
                 self._grid = cover(dynamics, 1, top, level, exact_up_to=48, most=most)
@@ -73,13 +81,14 @@ class Sums:
                 self._follow_survivors(point)
 
     def _follow_survivors(self, point: Point) -> None:
-        self.survivors = [Chain(x, point.counting, alive=True) for x in self.starts]
+        starts = self.records.starts(bool(point.initial))[1]
+        self.survivors = Chain(starts, point.counting, alive=True)
 
     def _on_grid(self, grid: Grid, point: Point, firsts: list[SizeLaw]) -> Floats:
         """One operator serves every step of every population."""
         sizes = np.concatenate([each.nodes for each in firsts])
         owners = np.repeat(np.arange(len(firsts)), [len(each.nodes) for each in firsts])
-        spans = np.array([each.length - 1.0 for each in self.records])[owners]
+        spans = self.records.spans[owners]
         order = np.argsort(spans, kind="stable")[np.count_nonzero(spans == 0) :]
         logs, operator = (
             np.zeros(len(sizes)),
@@ -90,52 +99,44 @@ class Sums:
             logs += np.log(np.concatenate([each.masses for each in firsts]))
         return np.logaddexp.reduceat(logs, np.searchsorted(owners, range(len(firsts))))
 
-    @staticmethod
-    def scores(
-        chains: list[Chain],
-        part: EffectsPart,
-        at_zero: Collection[str],
-        weights: Floats | None = None,
-    ) -> Floats:
-        """After a value: the weighted scores of some chains, in each coefficient."""
-        total = np.zeros(len(part.names))
-        for chain, weight in zip(
-            chains, repeat(1.0) if weights is None else weights, strict=False
-        ):
-            chain.kernel.smooth(math.inf)
-            for column, (role, within) in enumerate(part.within.items(), start=1):
-                if (table := chain.record.drivers[column]).shape[1]:
-                    kernel = chain.kernel
-                    slopes = (
-                        kernel.share_slopes()
-                        if role == "detection"
-                        else kernel.step_slopes(column)
-                    )
-                    centre = 0 if role in at_zero else part.means[within]
-                    total[within] += weight * slopes @ (table - centre)
-        return total
-
     def log_survival(self, point: Point, level: int | None) -> Floats:
         """After `loglike`: each population's log chance of being alive at the end."""
-        firsts = [each.laws([0])[0] for each in self.firsts]
+        assert self.firsts is not None
+        firsts = self.firsts.laws(range(self.firsts.record.length))
         if level is not None:
             self._place_survival(point, firsts, level)
         if self._grid:
             logs = self._on_grid(self._grid, point, firsts)
         elif self.survivors:
-            logs = np.subtract(
-                [x.loglike(point, level) for x in self.survivors], self._log_totals
-            )
+            self.survivors.loglike(point, level)
+            logs = self.survivors.kernel.terms() - self.firsts.kernel.terms()
         else:
             logs = np.log1p([-each.extinct for each in firsts])
         # A chance that is too small would flatter the fit, so it must be sure.
-        if not (
-            np.isfinite(logs).all() and all(x.kernel.is_settled for x in self.survivors)
-        ):
+        is_sure = not self.survivors or self.survivors.kernel.is_settled
+        if not (is_sure and np.isfinite(logs).all()):
             raise NumericalError(
                 "The chance of survival cannot be computed at these parameters."
             )
         return np.minimum(logs, 0)
+
+
+def _scores(chain: Chain, free: FreeParameters, weights: Floats | float) -> Floats:
+    """After a value: the score of each coefficient, with a weight a population."""
+    part, record, kernel = free.parameters.effects, chain.record, chain.kernel
+    total, lengths = np.zeros(len(part.names)), np.diff(record.bounds)
+    by_time = np.repeat(np.broadcast_to(weights, lengths.shape), lengths)
+    kernel.smooth(math.inf)
+    for column, (role, within) in enumerate(part.within.items(), start=1):
+        if (table := record.drivers[column]).shape[1]:
+            slopes = (
+                kernel.share_slopes() * by_time[record.steps]
+                if role == "detection"
+                else kernel.step_slopes(column) * by_time
+            )
+            centre = 0 if role in free.roles_at_zero else part.means[within]
+            total[within] = slopes @ (table - centre)
+    return total
 
 
 @dataclass
@@ -161,13 +162,8 @@ class HiddenQuadrature(Quadrature):
         return not self.placed
 
     def describe(self) -> dict[str, Any]:
-        extents = [each.kernel.extent() for each in self.placed[0][1].chains]
-        most, top, exact = zip(*extents, strict=True)
-        return {
-            "coarsened": not all(exact),
-            "states": max(most),
-            "truncation": max(top),
-        }
+        most, top, exact = self.placed[0][1].counts.kernel.extent()
+        return {"coarsened": not exact, "states": most, "truncation": top}
 
 
 class HiddenLikelihood(Likelihood):
@@ -177,7 +173,7 @@ class HiddenLikelihood(Likelihood):
         self, panel: Panel, conditional: bool, candidates: float = math.inf
     ) -> None:
         super().__init__(panel, conditional, candidates)
-        self.records = [Record.of(each) for each in panel.populations]
+        self.records = Records(panel)
         self.hides_sizes = not panel.is_exact or bool(panel.steps.span.max() > 1)
         self.precision = 2e-6 if self.hides_sizes or conditional else 0.0
 
@@ -187,14 +183,13 @@ class HiddenLikelihood(Likelihood):
     def _effect_scores(self, free: FreeParameters, point: Point, nodes: Sums) -> Floats:
         """By Fisher's identity, for every coefficient at the cost of a few values."""
         part = free.parameters.effects
-        total = nodes.scores(nodes.chains, part, free.roles_at_zero)
+        total, slopes = _scores(nodes.counts, free, 1.0), np.zeros(1)
         if self.conditional and nodes.survivors:
             logs = nodes.log_survival(point, None)
             slopes = (self.credit(logs - 1e-6) - self.credit(logs - 2e-6)) / 1e-6
-            total += nodes.scores(nodes.survivors, part, free.roles_at_zero, slopes)
-        else:
-            slopes = np.zeros(len(nodes.firsts))
-        total -= nodes.scores(nodes.firsts, part, free.roles_at_zero, 1 + slopes)
+            total += _scores(nodes.survivors, free, slopes)
+        if nodes.firsts:
+            total -= _scores(nodes.firsts, free, 1 + slopes)
         return (total / part.deviations)[
             [name not in free.fixed for name in part.names]
         ]
@@ -255,7 +250,7 @@ class HiddenLikelihood(Likelihood):
         if not isinstance(sums, HiddenQuadrature) or bar > -math.inf:
             sums = HiddenQuadrature(level)
         known = sums.near(widths := self._widths(point))
-        if known and not known.is_tight:
+        if known and not known.counts.kernel.is_tight:
             sums.last = known
             return self._total(known, point, None, bar), sums
         sums.last = fresh = Sums(self.records, point, self.conditional)

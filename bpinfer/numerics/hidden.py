@@ -1,15 +1,16 @@
-"""One population's counts as the kernel of a hidden chain takes them."""
+"""Counts as the kernel of the hidden chains takes them."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
 from bpinfer._checks import Floats
-from bpinfer._ext.hidden import HiddenChain
+from bpinfer._ext.hidden import HiddenChains
 from bpinfer.components.counting import CountingLaw
 from bpinfer.components.point import Point
 from bpinfer.data.design import Drivers
@@ -20,7 +21,10 @@ from bpinfer.numerics.size_law import SizeLaw
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Counts at steps from 0, over ``length`` times of which any may have none."""
+    """Counts at steps from 0, over ``length`` times of which any may have none.
+
+    It is of one population, unless it was `joined`.
+    """
 
     length: int
     steps: Times
@@ -29,6 +33,7 @@ class Record:
     cvs: Floats  # NaN where the counting law's own applies
     drivers: Drivers
     is_exact: bool
+    later_firsts: tuple[int, ...] = ()  # the times at which other populations begin
 
     @classmethod
     def of(cls, population: Population) -> Record:
@@ -44,6 +49,27 @@ class Record:
             population.drivers or Drivers.none(steps),
             population.errors is None,
         )
+
+    @classmethod
+    def joined(cls, records: list[Record]) -> Record:
+        """Some populations end to end, to be summed at once."""
+        if len(records) == 1:
+            return records[0]
+        *firsts, length = accumulate((each.length for each in records), initial=0)
+        columns = (
+            (each.steps + first, each.counts, each.efforts, each.cvs, *each.drivers)
+            for each, first in zip(records, firsts, strict=True)
+        )
+        steps, counts, efforts, cvs, *tables = map(
+            np.concatenate, zip(*columns, strict=True)
+        )
+        drivers, is_exact = Drivers(*tables), records[0].is_exact
+        return cls(length, steps, counts, efforts, cvs, drivers, is_exact, (*firsts[1:],))
+
+    @cached_property
+    def bounds(self) -> Times:
+        """Each population's first time, and then the length."""
+        return np.array([0, *self.later_firsts, self.length], dtype=np.int64)
 
     @cached_property
     def ends(self) -> Times:
@@ -102,7 +128,7 @@ class Chain:
 
     def __init__(self, record: Record, law: CountingLaw, alive: bool = False) -> None:
         self.record = record
-        self.kernel = HiddenChain(record.ends, record.counts, law.code, alive)
+        self.kernel = HiddenChains(record.bounds, record.ends, record.counts, law.code, alive)
 
     def loglike(self, point: Point, level: int | None = None) -> float:
         """log P(counts), on new nodes if a level is given, or else on the last."""
