@@ -29,4 +29,4 @@ cdef int build(Layer* layer, int level) except -1 nogil
 cdef void release(Layer* layer) noexcept nogil
 cdef bint review(Layer* layer, bint widen_only) noexcept nogil
 cdef void widen(Layer* layer, double factor) noexcept nogil
-cdef void trim(Layer* layer) noexcept nogil
+cdef int trim(Layer* layer) except -1 nogil

@@ -6,7 +6,7 @@ them is a trapezoid rule. A higher level is finer and wider, and checks the one 
 
 from libc.math cimport M_PI, ceil, exp, fabs, log, pow, sqrt
 from libc.stdlib cimport free, malloc
-from libc.string cimport memmove
+from libc.string cimport memcpy
 
 from bpinfer._ext.products cimport shifted_logs
 from bpinfer._ext.spacing cimport MARGIN, smooth_into
@@ -208,17 +208,25 @@ cdef bint review(Layer* layer, bint widen_only) noexcept nogil:
     return True
 
 
-cdef void trim(Layer* layer) noexcept nogil:
+cdef int trim(Layer* layer) except -1 nogil:
     """Drop the nodes at either end that hold next to nothing."""
     cdef Py_ssize_t first, last, k
     if not layer.n:
-        return
+        return 0
     first, last = bulk(layer, layer.tolerance / 2)
     if layer.coarse:
         first, last = max(first - 2, 0), min(last + 2, layer.n - 1)
-    layer.n = last - first + 1
-    for k in range(6):
-        memmove(
-            layer.nodes + k * layer.capacity, layer.nodes + k * layer.capacity + first,
-            layer.n * sizeof(double),
-        )
+    # In a block of their own, the nodes of many populations stay in the cache.
+    cdef double* wide = layer.nodes
+    cdef Py_ssize_t apart = layer.capacity
+    layer.nodes, layer.capacity = NULL, 0
+    try:
+        reserve(layer, last - first + 1)
+        for k in range(6):
+            memcpy(
+                layer.nodes + k * layer.n, wide + k * apart + first,
+                layer.n * sizeof(double),
+            )
+    finally:
+        free(wide)
+    return 0

@@ -33,7 +33,8 @@ CLONED static void panel_times_vector(
     for (int i = 0; i < PANEL; i++) out[i] = totals[i];
 }
 
-/* out = M x, for a block of a matrix whose rows lie `apart`. */
+/* out = M x, for a block of a matrix whose rows lie `apart`. It reads on to a multiple
+ * of 4 columns, where M must be finite and x zero. */
 CLONED static void block_times_vector(
     int64_t rows, int64_t columns, int64_t apart, const double *block, const double *x,
     double *out)
@@ -41,15 +42,20 @@ CLONED static void block_times_vector(
     for (int64_t i = 0; i < rows; i += 4) {
         /* Past the last row, that row is taken again. */
         int64_t i1 = i + (i + 1 < rows), i2 = i1 + (i + 2 < rows), i3 = i2 + (i + 3 < rows);
-        double a = 0, b = 0, c = 0, d = 0;
-#pragma omp simd reduction(+ : a, b, c, d)
-        for (int64_t j = 0; j < columns; j++) {
-            a += block[i * apart + j] * x[j];
-            b += block[i1 * apart + j] * x[j];
-            c += block[i2 * apart + j] * x[j];
-            d += block[i3 * apart + j] * x[j];
+        double a[4] = {0}, b[4] = {0}, c[4] = {0}, d[4] = {0};
+        for (int64_t j = 0; j < columns; j += 4) {
+#pragma omp simd
+            for (int k = 0; k < 4; k++) {
+                a[k] += block[i * apart + j + k] * x[j + k];
+                b[k] += block[i1 * apart + j + k] * x[j + k];
+                c[k] += block[i2 * apart + j + k] * x[j + k];
+                d[k] += block[i3 * apart + j + k] * x[j + k];
+            }
         }
-        out[i] = a, out[i1] = b, out[i2] = c, out[i3] = d;
+        out[i] = (a[0] + a[2]) + (a[1] + a[3]);
+        out[i1] = (b[0] + b[2]) + (b[1] + b[3]);
+        out[i2] = (c[0] + c[2]) + (c[1] + c[3]);
+        out[i3] = (d[0] + d[2]) + (d[1] + d[3]);
     }
 }
 

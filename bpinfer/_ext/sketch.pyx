@@ -96,6 +96,8 @@ cdef void cover(Layer* layer, Normal law, double sigmas, bint is_light) noexcept
     cdef double reach = sigmas * sqrt(law.variance), skew = reach * reach / 4
     cdef double above = 4 * log1p(reach / 4) + 0.1 * reach if is_light else reach
     above += min(skew, 0.1 if is_light else 1.0)
+    if is_light:  # Bernstein's bound, which is the closer for a few individuals
+        above = min(above, law.variance / 2 + log1p(reach + reach * reach / 3))
     layer.low = min(layer.low, exp(law.mean - reach - skew) - 1)
     layer.high = max(layer.high, exp(law.mean + min(above, 14.0)) + 2)
 
@@ -167,7 +169,7 @@ cdef int sketch(
             layer.low, layer.high, layer.stride = INFINITY, 0, 1
             layer.linear, layer.quadratic = 1 if initial > 0 else 1e300, 0
             layer.whole_to = 0
-            cover(layer, states[t].smoothed, sigmas, is_light and t > 0)
+            cover(layer, states[t].smoothed, sigmas, is_light and (t or initial > 0))
             if t and not visits[t].number:
                 # Under a humped curve, an uncounted size may be on either slope.
                 cover(layer, states[t].filtered, 0.7 * sigmas, is_light)

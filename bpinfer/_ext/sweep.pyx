@@ -62,7 +62,7 @@ cdef Sweep* new_sweep(
         target.store = <double*>malloc(STORE * sizeof(double))
         memset(target.kept, 0, sizeof(target.kept))
     target.keeps_rows = target.store != NULL
-    sweep.matrix = <double*>malloc((small + 1) * (small + 1) * sizeof(double))
+    sweep.matrix = <double*>malloc((small + 1) * (small + 4) * sizeof(double))
     sweep.small = small if sweep.matrix != NULL else 0
     memset(sweep.has_row, 0, sizeof(sweep.has_row))
     return sweep
@@ -82,7 +82,7 @@ cdef inline bint is_small(const Sweep* sweep, const Layer* layer) noexcept nogil
 
 
 cdef inline double* row_of(const Sweep* sweep, double size) noexcept nogil:
-    return sweep.matrix + <Py_ssize_t>size * (sweep.small + 1)
+    return sweep.matrix + <Py_ssize_t>size * (sweep.small + 4)
 
 
 cdef int fill_rows(Sweep* sweep, Dynamics dynamics, const Layer* source) except -1 nogil:
@@ -95,6 +95,7 @@ cdef int fill_rows(Sweep* sweep, Dynamics dynamics, const Layer* source) except 
             row, sweep.has_row[size] = row_of(sweep, size), True
             row[0] = exp(step.log_extinct)
             fill_pmf(&step, &INTEGERS[1], sweep.small, 500, row + 1)
+            memset(row + sweep.small + 1, 0, 3 * sizeof(double))
     return 0
 
 
@@ -109,7 +110,8 @@ cdef (double, double, double) multiply(Sweep* sweep, const Layer* source) noexce
     cdef double dead = exp(layer.future_at_zero - scale)
     cdef const double* row = row_of(sweep, source.nodes[0])
     cdef unsigned mode = flush_subnormals()
-    cdef Py_ssize_t i, apart = sweep.small + 1
+    cdef Py_ssize_t i, apart = sweep.small + 4
+    memset(sweep.target.scaled + layer.n, 0, 3 * sizeof(double))
     block_times_vector(
         source.n, layer.n, apart, row + <int>layer.nodes[0], sweep.target.scaled,
         sweep.sums,

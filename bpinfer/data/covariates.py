@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -101,6 +102,10 @@ class Rows:
     # For a column that tells populations apart, a year with no row needs none.
     fills: NDArray[np.bool_] | None = None
 
+    @cached_property
+    def _values(self) -> Floats:
+        return self.table.to_numpy()
+
     def at(self, panel: Panel, position: int, left_out: float = np.nan) -> Floats:
         """A row for each of a population's times; the first is not used."""
         population = panel.populations[position]
@@ -110,8 +115,10 @@ class Rows:
             else self.owners.get(population.name, np.arange(0))
         )
         first, last = population.time(0), population.time(-1)
-        steps, values = self.steps[rows], self.table.to_numpy()[rows]
+        steps, values = self.steps[rows], self._values[rows]
         found = np.full((last - first + 1, values.shape[1]), np.nan)
+        if not found.size:
+            return found
         kept = (first < steps) & (steps <= last) & (steps % 1 == 0)
         at = (steps[kept] - first).astype(int)
         np.fmax.at(found, at, values[kept])
@@ -122,7 +129,7 @@ class Rows:
                 f"{values[kept][row, column]:g} and {found[at[row], column]:g}. The "
                 "visits of one time must agree on it."
             )
-        found[np.setdiff1d(np.arange(len(found)), at)] = left_out
+        found[np.bincount(at, minlength=len(found)) == 0] = left_out
         if self.fills is not None and len(values):
             found[:, self.fills] = np.fmax.reduce(values[:, self.fills])
         found[0] = 0

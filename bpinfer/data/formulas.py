@@ -232,16 +232,17 @@ class LongTable:
     ) -> list[Floats]:
         """For each population, the rows of some columns that go with its counts."""
         steps, found = steps_of(panel.timeline, self.times, "time"), []
+        columns, is_counted = table.to_numpy(), counts.notna().to_numpy()
         for position, each in enumerate(panel.populations):
             rows = self.owners[each.name if self.by else None]
-            rows = rows[counts.iloc[rows].notna().to_numpy()]
+            rows = rows[is_counted[rows]]
             if len(rows) > len(each.counts):  # some zeros were read as gaps
                 order = rows[np.argsort(steps[rows], kind="stable")]
                 values = counts.to_numpy(float, na_value=np.nan)[order]
                 rows = order[
                     (values > 0) | (np.maximum.accumulate(values[::-1])[::-1] == 0)
                 ]
-            found.append(table.to_numpy()[rows[np.argsort(steps[rows], kind="stable")]])
+            found.append(columns[rows[np.argsort(steps[rows], kind="stable")]])
             for row, column in np.argwhere(~np.isfinite(found[-1]))[:1]:
                 place = panel.place(position, each.time(row))
                 raise DataError(

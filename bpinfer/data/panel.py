@@ -220,5 +220,7 @@ class Panel:
 
 def _by_time(times: Times, values: Floats) -> tuple[Times, Times, Floats]:
     """The distinct times, each value's position among them, and each one's mean."""
-    distinct, turn = np.unique(times, return_inverse=True)
-    return distinct, turn, np.bincount(turn, values) / np.bincount(turn)
+    is_new = np.ones(len(times), dtype=bool)
+    is_new[1:] = times[1:] != times[:-1]
+    turn = is_new.cumsum() - 1
+    return times[is_new], turn, np.bincount(turn, values) / np.bincount(turn)

@@ -56,7 +56,9 @@ class _Climber(Generic[Q]):
         x = at.x + step
         x = np.where(x < self.lower + 1e-13, self.lower, x)
         x = np.where(x > self.upper - 1e-13, self.upper, x)
-        value, sums = self.objective(x, sums, at.value)
+        # A move no longer than a difference keeps its quadrature, as those do.
+        is_tiny = sums is not None and (np.abs(step) <= self.derivatives.steps).all()
+        value, sums = self.objective(x, sums, -math.inf if is_tiny else at.value)
         if value > at.value:
             at.x, at.value, at.quadrature = x, value, sums
         return at.x is x
