@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer._ext.steering import Box, largest_ratio, suited_steps
 
 Q = TypeVar("Q")
 
@@ -59,31 +59,19 @@ class Derivatives(Generic[Q]):
 
     def __init__(self, objective: Objective[Q], at: Peak[Q]) -> None:
         self.objective, self.at = objective, at
+        self.box = Box(objective.lower, objective.upper)
         self.steps = np.full(len(at.x), 1e-3)
         self._last: tuple[Floats, Floats] | None = None  # a place and its score
 
     def _from_values(self, h: Floats, rough: bool) -> Floats | None:
-        """Near a bound the differences are about a centre just inside it."""
         at, objective, sums = self.at, self.objective, self.at.quadrature
-        centre = np.minimum(np.maximum(at.x, objective.lower + h), objective.upper - h)
-        shift, moves = at.x - centre, np.diag(h)
-        middle = objective(centre, sums)[0] if shift.any() else at.value
-        ups = [objective(x, sums)[0] - middle for x in centre + moves]
-        downs = [objective(x, sums)[0] - middle for x in centre - moves]
-        if not math.isfinite(sum(ups) + sum(downs)):
+        found = self.box.differences(
+            lambda x: objective(x, sums)[0], at.x, at.value, h, rough
+        )
+        if found is None:
             return None
-        bends = np.diag(np.add(ups, downs))
-        for i, j in combinations(range(len(h)), 2):
-            both = moves[i] + moves[j]
-            cross = objective(centre + both, sums)[0] - middle - ups[i] - ups[j]
-            if not rough:
-                back = objective(centre - both, sums)[0] - middle
-                cross = (cross + back - downs[i] - downs[j]) / 2
-            if not math.isfinite(cross):
-                return None
-            bends[i, j] = bends[j, i] = cross
-        at.hessian = bends / (h * h[:, None])
-        return np.subtract(ups, downs) / (2 * h) + at.hessian @ shift
+        gradient, at.hessian = found
+        return gradient
 
     def _update(self, gradient: Floats) -> bool:
         """BFGS: mend the Hessian by the change in the score, if both bend downwards."""
@@ -99,6 +87,7 @@ class Derivatives(Generic[Q]):
 
     def _from_scores(self, h: Floats, rough: bool) -> Floats | None:
         at, objective = self.at, self.objective
+        h = np.minimum(h, (objective.upper - objective.lower) / 2)
         gradient = objective.score(at.x, at.quadrature, h)
         if not (rough and self._update(gradient)):
             up = np.minimum(at.x + np.diag(h), objective.upper)
@@ -129,13 +118,11 @@ class Derivatives(Generic[Q]):
         reach = max(_STEP_IN_ERRORS, 1e-5 * math.sqrt(abs(self.at.value)))
         for _ in range(8):
             used = self.steps
-            widest = (objective.upper - objective.lower) / 2
-            if (gradient := differences(np.minimum(used, widest), rough)) is None:
+            if (gradient := differences(used, rough)) is None:
                 self.steps = np.maximum(used / 20, _SHORTEST_STEP)
                 continue
-            wanted = reach / np.sqrt(np.abs(self.at.hessian.diagonal()) + 1e-300)
-            self.steps = np.minimum(np.maximum(wanted, _SHORTEST_STEP), LONGEST_STEP)
-            if rough or (used < 30 * self.steps).all():
+            self.steps = suited_steps(self.at.hessian, reach, _SHORTEST_STEP, LONGEST_STEP)
+            if rough or largest_ratio(used, self.steps) < 30:
                 return gradient
         return None
 

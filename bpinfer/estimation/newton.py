@@ -6,9 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Generic
 
-import numpy as np
-
 from bpinfer._checks import Floats
+from bpinfer._ext.steering import largest_ratio
 from bpinfer.estimation.derivatives import LONGEST_STEP, Derivatives, Objective, Peak, Q
 
 TOLERANCE = 1e-8  # on the gain in log-likelihood that is still expected
@@ -20,44 +19,19 @@ _MOST_ITERATIONS = 100
 class _Climber(Generic[Q]):
     def __init__(self, objective: Objective[Q], at: Peak[Q]) -> None:
         self.objective, self.at = objective, at
-        self.lower, self.upper = objective.lower, objective.upper
         self.derivatives = Derivatives(objective, at)
-        self.radius = 1.5
+        self.box, self.radius = self.derivatives.box, 1.5
 
-    def _boxed_step(self, gradient: Floats, hessian: Floats) -> Floats:
-        """The Newton step within the radius, stopping at the bounds it meets."""
-        least, most = self.lower - self.at.x, self.upper - self.at.x
-        step = _uphill(gradient, -hessian, self.radius)
-        if ((least < step) & (step < most)).all():
-            return step
-        free = np.where(gradient > 0, most, least) != 0
-        step[:] = 0
-        while free.any():
-            pull = (gradient + hessian @ np.where(free, 0, step))[free]
-            step[free] = _uphill(pull, -hessian[free][:, free], self.radius)
-            allowed = np.minimum(np.maximum(step, least), most)
-            blocked = np.flatnonzero(allowed != step)
-            if not len(blocked):
-                break
-            first = blocked[(allowed[blocked] / step[blocked]).argmin()]
-            step[first], free[first] = allowed[first], False
-        return step
+    def direction(self, gradient: Floats) -> tuple[Floats, float]:
+        """A step that leads uphill, within the radius and the bounds; and its slope."""
+        return self.box.direction(self.at.x, gradient, self.at.hessian, self.radius)
 
-    def direction(self, gradient: Floats) -> Floats:
-        """A step that leads uphill."""
-        step = self._boxed_step(gradient, self.at.hessian)
-        if gradient @ step < 0:
-            return self._boxed_step(gradient, np.diag(self.at.hessian.diagonal()))
-        return step
-
-    def move(self, step: Floats, sums: Q | None) -> bool:
-        """Take a step if it gains."""
+    def move(self, step: Floats, share: float, sums: Q | None) -> bool:
+        """Take a share of a step if it gains."""
         at = self.at
-        x = at.x + step
-        x = np.where(x < self.lower + 1e-13, self.lower, x)
-        x = np.where(x > self.upper - 1e-13, self.upper, x)
+        x = self.box.moved(at.x, step, share)
         # A move no longer than a difference keeps its quadrature, as those do.
-        is_tiny = sums is not None and (np.abs(step) <= self.derivatives.steps).all()
+        is_tiny = sums and share * largest_ratio(step, self.derivatives.steps) <= 1
         value, sums = self.objective(x, sums, -math.inf if is_tiny else at.value)
         if value > at.value:
             at.x, at.value, at.quadrature = x, value, sums
@@ -65,12 +39,12 @@ class _Climber(Generic[Q]):
 
     def advance(self, step: Floats, slope: float) -> bool:
         """Move along a step, shortened until it gains; report whether it did."""
-        length = np.abs(step).max()
+        length = max(map(abs, step.tolist()))
         # Close to the top, a change of grid would outweigh what is left to gain.
-        near = slope < 0.05 and (np.abs(step) < 30 * self.derivatives.steps).all()
+        near = slope < 0.05 and largest_ratio(step, self.derivatives.steps) < 30
         for tries in range(10):
             share = 0.3**tries
-            if self.move(share * step, self.at.quadrature if near else None):
+            if self.move(step, share, self.at.quadrature if near else None):
                 if tries:
                     self.radius = max(2 * share * length, 1e-3)
                 elif length > 0.5 * self.radius:
@@ -81,23 +55,14 @@ class _Climber(Generic[Q]):
     def snap(self, slack: float) -> None:
         """Put on its bound a coordinate that the data cannot tell from it."""
         at = self.at
-        for bounds in (self.lower, self.upper):
-            gaps = np.abs(at.x - bounds)
-            for i in np.flatnonzero((gaps > 0) & (gaps < 3 * LONGEST_STEP)):
-                trial = at.x.copy()
-                trial[i] = bounds[i]
-                value = self.objective(trial, at.quadrature)[0]
-                if value >= at.value - slack:
-                    at.x, at.value = trial, value
-
-
-def _uphill(gradient: Floats, information: Floats, radius: float) -> Floats:
-    """Solve for a step, treating every curvature as a peak's, damped to the radius."""
-    curvatures, axes = np.linalg.eigh(information)
-    along = gradient @ axes
-    return axes @ (
-        along / np.maximum(np.abs(curvatures), np.abs(along) / radius + 1e-9)
-    )
+        for bounds in (self.objective.lower, self.objective.upper):
+            for i, gap in enumerate((at.x - bounds).tolist()):
+                if 0 < abs(gap) < 3 * LONGEST_STEP:
+                    trial = at.x.copy()
+                    trial[i] = bounds[i]
+                    value = self.objective(trial, at.quadrature)[0]
+                    if value >= at.value - slack:
+                        at.x, at.value = trial, value
 
 
 def maximise(
@@ -117,12 +82,11 @@ def maximise(
         rough = careless or slope > 1e-2
         if (gradient := climber.derivatives.gradient(rough)) is None:
             break
-        step = climber.direction(gradient)
-        slope = float(gradient @ step)
+        step, slope = climber.direction(gradient)
         # A step that gains little and hardly bends is along a ridge that levels off.
         settled = slope < max(2 * tolerance, min(2e-5, FLAT * float(step @ step)))
         if settled:
-            climber.move(step, at.quadrature)
+            climber.move(step, 1, at.quadrature)
         elif climber.advance(step, slope):
             continue
         if careless or not rough:
