@@ -11,10 +11,12 @@ import pandas as pd
 from bpinfer._parallel import mapped
 from bpinfer._warnings import warn
 from bpinfer.components.point import Point
-from bpinfer.estimation.refitting import FittedLikelihood
+from bpinfer.estimation.refitting import Care, FittedLikelihood, Held
 from bpinfer.exceptions import ConvergenceWarning
 
-_PRECISION = 2e-5  # of a limit, in standard errors
+# A fit this close to a limit, in standard errors, gives it to about the square of that.
+_CLOSE = 0.01
+_NUDGE = 1e-3  # as a share of the distance from the estimate
 _MOST_STEPS = 60
 
 
@@ -37,22 +39,28 @@ class Profile:
         if error > 0:
             nudged = self.axis.coordinate(self.value + 1e-3 * error)
             self.unit = min(1e3 * (nudged - at), 5 * self.unit) or self.unit
-        self._fits: dict[float, tuple[float, Point]] = {}
+        self._fits: dict[float, Held] = {}
         self._warned = False
         self._wary = False  # once a quick fit has missed a peak, none is trusted
 
-    def fit(self, at: float, thorough: bool = False) -> tuple[float, Point]:
-        """The likelihood ratio at a coordinate, and the best fit there."""
-        if at not in self._fits or thorough:
-            # A fit from further out may have stopped on a lower peak.
-            inner = [x for x in self._fits if (x - at) * (x - self.centre) <= 0]
+    def _held(self, at: float, care: Care) -> Held:
+        care = Care.THOROUGH if self._wary else care
+        if at not in self._fits or self._fits[at].care < care:
+            # A fit from much further out may have stopped on a lower peak.
+            edge = self.centre + 1.02 * (at - self.centre)
+            inner = [x for x in self._fits if (x - edge) * (x - self.centre) <= 0]
             nearest = min(inner, key=lambda x: abs(x - at), default=None)
-            near = self.fitted.point if nearest is None else self._fits[nearest][1]
+            near = self.fitted.point if nearest is None else self._fits[nearest].point
             fixed = {self.name: self.axis.value(at)}
-            llf, point = self.fitted.best(fixed, near, thorough or self._wary)
-            self._fits[at] = 2 * (self.fitted.llf - llf), point
-            self._check(self._fits[at][0], fixed)
+            self._fits[at] = held = self.fitted.best(fixed, near, care)
+            if care is not Care.ROUGH:
+                self._check(2 * (self.fitted.llf - held.llf), fixed)
         return self._fits[at]
+
+    def fit(self, at: float, care: Care = Care.USUAL) -> tuple[float, Point]:
+        """The likelihood ratio at a coordinate, and the best fit there."""
+        held = self._held(at, care)
+        return 2 * (self.fitted.llf - held.llf), held.point
 
     def _check(self, statistic: float, fixed: dict[str, float]) -> None:
         if statistic < -0.02 and not self._warned:
@@ -63,54 +71,77 @@ class Profile:
                 ConvergenceWarning,
             )
 
-    def _root(self, at: float) -> float:
-        return math.sqrt(min(max(self.fit(at)[0], 0), 1e6))
+    def _root(self, at: float, care: Care) -> float:
+        return math.sqrt(min(max(self.fit(at, care)[0], 0), 1e6))
+
+    def _towards(self, at: float, target: float) -> float:
+        """Where the root would reach a target, were it a power of the distance."""
+        held, offset = self._fits[at], at - self.centre
+        root, inwards = self._root(at, held.care), at - _NUDGE * offset
+        gain = self.fitted.change(held, {self.name: self.axis.value(inwards)})
+        power = gain / (_NUDGE * root**2) if 0 < root < 1e3 else 0
+        if not 0 < power < math.inf:
+            return self.centre + offset * (4 if root < target else 0.5)
+        factor = math.exp(min(math.log(target / root) / power, math.log(4)))
+        return self.centre + offset * factor
+
+    def _solve(self, at: float, bound: float, target: float) -> tuple[float, float]:
+        """From a first try, a coordinate where the root is near a target, or the bound.
+
+        Also returns the best guess at where it is the target.
+        """
+        inside, outside = self.centre, math.nan
+        for tries in range(_MOST_STEPS):
+            at = min(at, bound) if bound > self.centre else max(at, bound)
+            miss = self._root(at, Care.ROUGH) - target
+            if at == bound and miss < 0:
+                break
+            ahead = self._towards(at, target)
+            if abs(miss) < _CLOSE and abs(ahead - at) < _CLOSE * abs(at - self.centre):
+                return at, ahead
+            inside, outside = (at, outside) if miss < 0 else (inside, at)
+            if abs(outside - inside) < 1e-6 * abs(self.unit):
+                return at, at
+            is_between = (ahead - inside) * (ahead - outside) < 0
+            is_slow = tries > 4 and tries % 2 == 1
+            if not math.isnan(outside) and (is_slow or not is_between):
+                ahead = (inside + outside) / 2
+            at = ahead
+        return bound, bound
 
     def crossing(self, side: int, cutoff: float) -> float:
-        """Where the statistic reaches a cutoff, or the bound if it never does."""
-        target, bound = math.sqrt(cutoff), self.axis.bounds[side > 0]
-        if math.isnan(self.value) and self._root(self.centre) > target:
-            return math.nan
-        inside, distance = self.centre, target * self.unit
-        for _ in range(_MOST_STEPS):
-            if inside == bound:
-                break
-            at = self.centre + side * distance
-            at = min(at, bound) if side > 0 else max(at, bound)
-            if self._root(at) > target:
-                at = self._between(inside, at, target)
-                before = self.fit(at)[0]
-                if self._wary or abs(self.fit(at, thorough=True)[0] - before) < 1e-3:
-                    return self._limit(at, side, target)
-                self._wary, self._fits = True, {}
-                return self.crossing(side, cutoff)
-            inside = at
-            growth = min(max(1.05 * target / max(self._root(at), 1e-9), 1.05), 4)
-            distance = abs(at - self.centre) * growth
-        return bound
+        """Where the statistic reaches a cutoff, or the bound if it never does.
 
-    def _limit(self, at: float, side: int, target: float) -> float:
-        """A crossing, unless it is an artefact of the search's bounds."""
+        Rough fits find the place, and a thorough one there must agree with them.
+        """
+        target, bound = math.sqrt(cutoff), self.axis.bounds[side > 0]
+        if math.isnan(self.value) and self._root(self.centre, Care.USUAL) > target:
+            return math.nan
+        if self.centre == bound:
+            return bound
+        at, ahead = self._solve(self.centre + side * target * self.unit, bound, target)
+        if not self._wary:
+            at = ahead = min(max(ahead, self.axis.bounds[0]), self.axis.bounds[1])
+            # A higher peak would only keep an open end open.
+            miss = self._root(at, Care.USUAL if at == bound else Care.THOROUGH) - target
+            if at == bound and miss < 0:
+                return bound
+            if abs(miss) > _CLOSE:
+                self._wary, self._fits = True, {at: self._fits[at]}
+            at, ahead = self._solve(at, bound, target)
+        return bound if at == bound == ahead else self._limit(at, ahead, side, target)
+
+    def _limit(self, at: float, limit: float, side: int, target: float) -> float:
+        """A crossing next to a fit, unless it is an artefact of the search's bounds."""
         if side > 0 and self.fitted.runs_off(self.name, self.fit(at)[1]):
             return self.axis.bounds[1]
-        if abs(self._root(at) - target) > 0.05:
+        if abs(self._root(at, Care.USUAL) - target) > 0.05:
             warn(
                 f"The profile of {self.name} jumps at {self.axis.value(at):.4g}, where "
                 "it changes peak or cannot be computed, so that limit is doubtful.",
                 ConvergenceWarning,
             )
-        return at
-
-    def _between(self, inside: float, outside: float, target: float) -> float:
-        from scipy.optimize import brentq
-
-        def excess(at: float) -> float:
-            if at == self.centre and not math.isnan(self.value):
-                return -target
-            miss = self._root(at) - target
-            return miss if abs(miss) > _PRECISION else 0.0
-
-        return brentq(excess, inside, outside, xtol=1e-6 * abs(self.unit), disp=False)
+        return min(max(limit, self.axis.bounds[0]), self.axis.bounds[1])
 
     def value_at(self, at: float) -> float:
         """The parameter at a coordinate; a bound stands for 0 or infinity."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,29 @@ from bpinfer.estimation.derivatives import measure
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.fitting import MaximumLikelihood
 from bpinfer.estimation.likelihood import Likelihood
-from bpinfer.estimation.search import Search, best_of
-from bpinfer.estimation.second_maxima import from_both_ends, highest
+from bpinfer.estimation.search import Maximum, Search
+from bpinfer.estimation.second_maxima import afresh, from_both_ends, highest
 
 _PROFILE_TOLERANCE = 2e-5
 _REPLICATE_TOLERANCE = 1e-3
+_ROUGH_TOLERANCE = 1e-2
+
+
+class Care(IntEnum):
+    """How much a maximum is to be trusted."""
+
+    ROUGH = 0  # on a coarse grid: it only shows where to look
+    USUAL = 1
+    THOROUGH = 2  # checked on a finer grid, and for a second maximum
+
+
+class Held(NamedTuple):
+    """A maximum with some parameters fixed."""
+
+    llf: float
+    point: Point
+    peak: Maximum
+    care: Care
 
 
 class FittedLikelihood:
@@ -66,20 +85,30 @@ class FittedLikelihood:
             raise ValueError(f"{name} was held at {before[name]:g} in this fit.")
         return fixed
 
-    def best(
-        self, fixed: Params, near: Point, thorough: bool = False
-    ) -> tuple[float, Point]:
-        """The greatest log-likelihood with more parameters fixed, and where it is."""
+    def best(self, fixed: Params, near: Point, care: Care = Care.USUAL) -> Held:
+        """The maximum with more parameters fixed."""
         search = self._search(self.likelihood, fixed)
+        if care is Care.ROUGH:
+            search.level, search.tolerance = -1, _ROUGH_TOLERANCE
         peak = search.from_near(near)
-        if thorough:
-            peak = highest(search, best_of([peak, search.from_nothing()]))
+        if care is Care.THOROUGH:
+            peak = highest(search, afresh(search, peak))
         if peak.value == -math.inf:
-            return peak.value, near
+            return Held(peak.value, near, peak, care)
         value = peak.value
-        if thorough:
+        if care is Care.THOROUGH:
             peak, value, _ = search.verified(peak)
-        return value, search.free.point(peak.x)
+        return Held(value, search.free.point(peak.x), peak, care)
+
+    def change(self, held: Held, fixed: Params) -> float:
+        """What the maximum gains if the fixed values move a little; NaN if unknown.
+
+        To first order the other parameters need not follow them.
+        """
+        search, peak = self._search(self.likelihood, fixed), held.peak
+        if len(search.lower) != len(peak.x) or peak.value == -math.inf:
+            return math.nan
+        return search(peak.x, peak.quadrature)[0] - peak.value
 
     def runs_off(self, name: str, point: Point) -> bool:
         """Whether only the search's own bounds keep a parameter from rising further."""

@@ -116,10 +116,14 @@ class Search:
         counting = self.parameters.counting
         return counting.names == ("count_cv",) and bool(self.free.positions(counting))
 
+    def first_guess(self) -> Floats:
+        """Where a search with nothing to go on begins."""
+        return self.around(self.parameters.curve.guess(), counted=0.3)
+
     def _fallbacks(self) -> Iterator[Floats]:
         """Ever more forgiving starts, for data that the first finds impossible."""
         curves = self.parameters.curve
-        yield self.around(curves.guess(), counted=0.3)
+        yield self.first_guess()
         for mean in curves.forgiving_means():
             yield self.around(curves.shaped(mean, 0) or curves.guess(), widen=10)
 

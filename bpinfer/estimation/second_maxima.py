@@ -96,6 +96,11 @@ def from_both_ends(search: Search, peak: Maximum) -> Maximum:
     return peak
 
 
+def afresh(search: Search, peak: Maximum) -> Maximum:
+    """The peak, or a higher one to which the usual first guess leads."""
+    return _followed(search, peak, [search.first_guess()], math.inf)
+
+
 def highest(search: Search, peak: Maximum) -> Maximum:
     """The peak, or a higher one if there is one."""
     peak = from_both_ends(search, peak)

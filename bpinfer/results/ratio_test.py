@@ -10,7 +10,7 @@ import numpy as np
 
 from bpinfer._checks import Floats, Seed
 from bpinfer.estimation.bootstrap import ratios_under
-from bpinfer.estimation.refitting import FittedLikelihood
+from bpinfer.estimation.refitting import Care, FittedLikelihood
 from bpinfer.results.diagnostics import TestResult
 
 
@@ -28,7 +28,7 @@ def lr_test(
     from scipy.special import chdtrc
 
     fixed = fitted.held(hypothesis)
-    llf, truth = fitted.best(fixed, fitted.point, thorough=True)
+    llf, truth, *_ = fitted.best(fixed, fitted.point, Care.THOROUGH)
     statistic, df = max(2 * (fitted.llf - llf), 0.0), len(fixed)
     null = ", ".join(f"{name} = {value:g}" for name, value in fixed.items())
     title = f"Likelihood ratio test of {null}"

@@ -18,6 +18,7 @@ from bpinfer.components.curves.base import Constant
 from bpinfer.components.curves.crowded import CrowdedCurve
 from bpinfer.components.point import Point
 from bpinfer.estimation.fit import Fit
+from bpinfer.estimation.refitting import Care
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results.forecaster import Forecaster, Request
@@ -194,7 +195,7 @@ class Findings:
             return None
         fit = member.fit
         assert isinstance(fit.process.mean, CrowdedCurve)
-        flat = fit.likelihood.best({"K": math.inf}, fit.point, thorough=True)[0]
+        flat = fit.likelihood.best({"K": math.inf}, fit.point, Care.THOROUGH).llf
         return fit.process.mean.K / self._unit, max(
             2 * (fit.likelihood.llf - flat), 0.0
         )
