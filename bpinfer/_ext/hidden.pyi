@@ -9,7 +9,12 @@ from bpinfer._ext.dynamics import Dynamics
 @disjoint_base
 class HiddenChains:
     def __init__(
-        self, bounds: NDArray[np.int64], ends: NDArray[np.int64], counts: Floats, law: Counting, alive: bool
+        self,
+        bounds: NDArray[np.int64],
+        ends: NDArray[np.int64],
+        counts: Floats,
+        law: Counting,
+        alive: bool,
     ) -> None: ...
     @property
     def is_settled(self) -> bool: ...

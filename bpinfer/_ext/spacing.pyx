@@ -17,7 +17,7 @@ cdef double NARROW = 4
 
 
 cdef struct Probe:
-    double size, mean, deviation, tail, log_extinct
+    double size, mean, deviation, cv, tail, log_extinct
 
 
 cdef int probe(Dynamics dynamics, double size, Probe* out) except -1 nogil:
@@ -26,6 +26,7 @@ cdef int probe(Dynamics dynamics, double size, Probe* out) except -1 nogil:
     out.size = size
     out.mean = step.mean
     out.deviation = sqrt(step.variance)
+    out.cv = out.deviation / (step.mean + 1e-300)
     out.tail = step.tail
     out.log_extinct = step.log_extinct
     return 0
@@ -35,7 +36,7 @@ cdef inline void stretch(
     const Probe* at, double k, double pad, double* low, double* high
 ) noexcept nogil:
     """Take in the sizes k standard deviations either side, allowing for skew."""
-    cdef double root = max(1 - 0.5 * k * at.deviation / (at.mean + 1e-300), 0.0)
+    cdef double root = max(1 - 0.5 * k * at.cv, 0.0)
     low[0] = min(low[0], at.mean * root * root / pad)
     high[0] = max(high[0], pad * (at.mean + k * at.deviation + k * k / 3 * at.tail))
 

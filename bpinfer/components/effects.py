@@ -96,7 +96,7 @@ class EffectsPart(Part[Effects]):
         )
 
     def values(self, member: Effects) -> list[float]:
-        return np.concatenate(list(member.slopes.values())).tolist()
+        return [x for slopes in member.slopes.values() for x in slopes.tolist()]
 
     def check(self, name: str, value: float) -> float:
         return _checks.real(name, value, -math.inf)

@@ -13,7 +13,7 @@ from bpinfer import _checks
 from bpinfer.data.count_errors import ErrorTables
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import Cleaner, Population
-from bpinfer.data.suspects import warn_of_gap_codes, warn_of_long_gaps
+from bpinfer.data.suspects import may_hold_code, warn_of_gap_codes, warn_of_long_gaps
 from bpinfer.data.tables import as_pandas, check_columns
 from bpinfer.data.timeline import Timeline, read_index
 from bpinfer.exceptions import DataError
@@ -192,7 +192,8 @@ def _read(
     seen = (errors is None and closed) or any(x.counts.any() for x in kept)
     if not (seen and any(x.time(-1) > x.time(0) for x in kept)):
         raise _no_transition(cleaned, timeline)
-    warn_of_gap_codes(table)
+    if any(may_hold_code(each.counts) for each in cleaned):
+        warn_of_gap_codes(table)
     gapped = ((x.name if several else None, x.gapped_times) for x in cleaned)
     warn_of_long_gaps(timeline, gapped)
     return Panel(kept, timeline, several, cleaner.notes() + _left_out(short), closed)

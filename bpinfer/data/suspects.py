@@ -16,6 +16,11 @@ _CODES = frozenset({*(10**n - 1 for n in range(2, 9)), 888, 8888, 9998})
 _NEGATIVE_CODES = frozenset({-1, -9, *(-code for code in _CODES)})
 
 
+def may_hold_code(counts: Any) -> bool:
+    """A quick look at checked counts, which take less memory than their table."""
+    return len(counts) > 0 and not _CODES.isdisjoint((counts.min(), counts.max()))
+
+
 def warn_of_gap_codes(table: pd.Series | pd.DataFrame) -> None:
     """Warn once of a value such as 999 or -1 that stands apart from the others."""
     values = _numbers(table).reshape(len(table), -1)

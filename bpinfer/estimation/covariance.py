@@ -19,26 +19,27 @@ def covariance(free: FreeParameters, peak: Maximum) -> Floats:
     count = len(free.parameters.names)
     room = np.minimum(peak.x - free.lower, free.upper - peak.x)
     inside = np.flatnonzero(room > 0)
-    information = -peak.hessian[inside][:, inside]
+    information = -peak.hessian[inside[:, None], inside]
     on_edge = not len(inside) or free.at_infinity(peak.x) or is_certain(peak)
-    if on_edge or not _is_definite(information):
+    if on_edge or (inverse := _inverse(information)) is None:
         return np.full((count, count), np.nan)
-    inverse = np.linalg.inv(information)
     steps = np.minimum(1e-4 / np.sqrt(information.diagonal()), 1e-4 * room[inside])
-    slopes = []
+    steps = np.minimum(steps, 1e-5)
+    moves = np.eye(len(room))[inside] * steps[:, None]
     with np.errstate(invalid="ignore", over="ignore"):
-        for i, step in zip(inside, np.minimum(steps, 1e-5), strict=True):
-            move = np.eye(len(room))[i] * step
-            change = free.values(peak.x + move) - free.values(peak.x - move)
-            slopes.append(change / (2 * step))
-        jacobian = np.array(slopes).T
+        changes = [free.values(peak.x + x) - free.values(peak.x - x) for x in moves]
+        jacobian = np.transpose(changes) / (2 * steps)
         jacobian[~jacobian.any(axis=1) | ~np.isfinite(jacobian).all(axis=1)] = np.nan
         return jacobian @ inverse @ jacobian.T
 
 
-def _is_definite(information: Floats) -> bool:
-    """Whether every direction bends by more than the differences can resolve."""
-    if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] < FLAT:
-        return False
-    scales = np.sqrt(information.diagonal())
-    return bool(np.linalg.eigvalsh(information / scales / scales[:, None])[0] > 1e-7)
+def _inverse(information: Floats) -> Floats | None:
+    """None unless every direction bends by more than the differences can resolve."""
+    diagonal = information.diagonal()
+    if not (np.isfinite(information).all() and diagonal.min() > 0):
+        return None
+    scales = np.sqrt(diagonal * diagonal[:, None])
+    bends, axes = np.linalg.eigh([information, information / scales])
+    if bends[0, 0] < FLAT or bends[1, 0] <= 1e-7:
+        return None
+    return (axes[1] / bends[1]) @ axes[1].T / scales

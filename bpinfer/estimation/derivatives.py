@@ -121,7 +121,9 @@ class Derivatives(Generic[Q]):
             if (gradient := differences(used, rough)) is None:
                 self.steps = np.maximum(used / 20, _SHORTEST_STEP)
                 continue
-            self.steps = suited_steps(self.at.hessian, reach, _SHORTEST_STEP, LONGEST_STEP)
+            self.steps = suited_steps(
+                self.at.hessian, reach, _SHORTEST_STEP, LONGEST_STEP
+            )
             if rough or largest_ratio(used, self.steps) < 30:
                 return gradient
         return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -65,9 +65,13 @@ class ExactLikelihood(Likelihood):
         single = steps.span == 1
         self.pairs = _distinct(steps.size[single], steps.count[single])
         self.gaps = steps[~single]
-        self.starts = _distinct(*panel.starts[::-1])
         self.longest_gap = int(steps.span.max())
         self.hides_sizes = self.longest_gap > 1
+
+    @cached_property
+    def starts(self) -> tuple[Floats, Floats, Floats]:
+        """The distinct spans and first counts, and how often each pair occurs."""
+        return _distinct(*self.panel.starts[::-1])
 
     def _gap_range(
         self, dynamics: Dynamics, chosen: Any, level: int
@@ -143,8 +147,8 @@ class ExactLikelihood(Likelihood):
                 if np.log(np.maximum(chances, trusted)).sum() < bar:
                     return -math.inf
                 self._find_corridors(dynamics, sums, faint)
-        chances[list(sums.corridors)] = 1
-        return float(np.log(chances).sum()) if chances.all() else -math.inf
+        bridged = [x for i, x in enumerate(chances.tolist()) if i not in sums.corridors]
+        return sum(map(math.log, bridged)) if all(bridged) else -math.inf
 
     def evaluate(
         self,

@@ -168,18 +168,21 @@ class FreeParameters:
         self._blocks = [part.coordinates(self.fixed) for part in parameters.parts]
         ends = accumulate((len(block.bounds) for block in self._blocks), initial=0)
         self._slices = [slice(*pair) for pair in pairwise(ends)]
+        self._held = [None if x.bounds else x.member() for x in self._blocks]
         self._makers = [
-            (block.member, within)
-            for block, within in zip(self._blocks, self._slices, strict=True)
+            (i, block.member, self._slices[i])
+            for i, block in enumerate(self._blocks)
+            if block.bounds
         ]
         bounds = [pair for block in self._blocks for pair in block.bounds]
         self.lower, self.upper = np.array(bounds, dtype=float).reshape(-1, 2).T
 
     def point(self, x: Floats) -> Point:
         """The model at some coordinates."""
-        values = x.tolist()
-        point = Point(*[make(*values[within]) for make, within in self._makers])
-        return point.shifted(1, self.roles_at_zero)
+        values, members = x.tolist(), self._held.copy()
+        for i, make, within in self._makers:
+            members[i] = make(*values[within])
+        return Point._make(members).shifted(1, self.roles_at_zero)
 
     def locate(self, point: Point) -> Floats:
         """The coordinates of a point, or of one like it that has the fixed values."""

@@ -15,7 +15,7 @@ from bpinfer.estimation.refitting import Care, FittedLikelihood, Held
 from bpinfer.exceptions import ConvergenceWarning
 
 # A fit this close to a limit, in standard errors, gives it to about the square of that.
-_CLOSE = 0.01
+_CLOSE, _NEAR = 0.01, 0.04
 _NUDGE = 1e-3  # as a share of the distance from the estimate
 _MOST_STEPS = 60
 
@@ -85,7 +85,9 @@ class Profile:
         factor = math.exp(min(math.log(target / root) / power, math.log(4)))
         return self.centre + offset * factor
 
-    def _solve(self, at: float, bound: float, target: float) -> tuple[float, float]:
+    def _solve(
+        self, at: float, bound: float, target: float, close: float
+    ) -> tuple[float, float]:
         """From a first try, a coordinate where the root is near a target, or the bound.
 
         Also returns the best guess at where it is the target.
@@ -97,7 +99,7 @@ class Profile:
             if at == bound and miss < 0:
                 break
             ahead = self._towards(at, target)
-            if abs(miss) < _CLOSE and abs(ahead - at) < _CLOSE * abs(at - self.centre):
+            if abs(miss) < close and abs(ahead - at) < close * abs(at - self.centre):
                 return at, ahead
             inside, outside = (at, outside) if miss < 0 else (inside, at)
             if abs(outside - inside) < 1e-6 * abs(self.unit):
@@ -119,16 +121,17 @@ class Profile:
             return math.nan
         if self.centre == bound:
             return bound
-        at, ahead = self._solve(self.centre + side * target * self.unit, bound, target)
+        first = self.centre + side * target * self.unit
+        at, ahead = self._solve(first, bound, target, _CLOSE if self._wary else _NEAR)
         if not self._wary:
             at = ahead = min(max(ahead, self.axis.bounds[0]), self.axis.bounds[1])
             # A higher peak would only keep an open end open.
             miss = self._root(at, Care.USUAL if at == bound else Care.THOROUGH) - target
             if at == bound and miss < 0:
                 return bound
-            if abs(miss) > _CLOSE:
-                self._wary, self._fits = True, {at: self._fits[at]}
-            at, ahead = self._solve(at, bound, target)
+            self._fits = {x: fit for x, fit in self._fits.items() if fit.care}
+            self._wary = abs(miss) > _CLOSE
+            at, ahead = self._solve(at, bound, target, _CLOSE)
         return bound if at == bound == ahead else self._limit(at, ahead, side, target)
 
     def _limit(self, at: float, limit: float, side: int, target: float) -> float:

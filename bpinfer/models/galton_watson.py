@@ -68,16 +68,16 @@ class GaltonWatson(LikelihoodModel):
         self._law = None if offspring is None else chosen_law(offspring, environment)
         super().__init__(
             counts,
-            zeros,
-            rounding,
-            counting,
-            se,
-            effort,
-            missing_se,
-            initial,
-            exog,
-            added,
-            immigration,
+            zeros=zeros,
+            rounding=rounding,
+            counting=counting,
+            se=se,
+            effort=effort,
+            missing_se=missing_se,
+            initial=initial,
+            exog=exog,
+            added=added,
+            immigration=immigration,
         )
         self.offspring, self.environment = offspring, environment
         if self._panel.is_plain and missing_se is None:

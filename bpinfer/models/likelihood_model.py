@@ -39,6 +39,7 @@ class LikelihoodModel(Model):
     def __init__(
         self,
         counts: Any,
+        *,
         zeros: str,
         rounding: bool,
         counting: str | None,

@@ -101,16 +101,16 @@ class ParametricPSDBP(LikelihoodModel):
         law = chosen_law(offspring, environment)
         super().__init__(
             counts,
-            zeros,
-            rounding,
-            counting,
-            se,
-            effort,
-            missing_se,
-            initial,
-            exog,
-            added,
-            immigration,
+            zeros=zeros,
+            rounding=rounding,
+            counting=counting,
+            se=se,
+            effort=effort,
+            missing_se=missing_se,
+            initial=initial,
+            exog=exog,
+            added=added,
+            immigration=immigration,
         )
         self.mean, self.offspring, self.environment = mean, offspring, environment
         self._bounds = bounds and dict(bounds)

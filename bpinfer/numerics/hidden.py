@@ -64,7 +64,9 @@ class Record:
             np.concatenate, zip(*columns, strict=True)
         )
         drivers, is_exact = Drivers(*tables), records[0].is_exact
-        return cls(length, steps, counts, efforts, cvs, drivers, is_exact, (*firsts[1:],))
+        return cls(
+            length, steps, counts, efforts, cvs, drivers, is_exact, (*firsts[1:],)
+        )
 
     @cached_property
     def bounds(self) -> Times:
@@ -128,7 +130,9 @@ class Chain:
 
     def __init__(self, record: Record, law: CountingLaw, alive: bool = False) -> None:
         self.record = record
-        self.kernel = HiddenChains(record.bounds, record.ends, record.counts, law.code, alive)
+        self.kernel = HiddenChains(
+            record.bounds, record.ends, record.counts, law.code, alive
+        )
 
     def loglike(self, point: Point, level: int | None = None) -> float:
         """log P(counts), on new nodes if a level is given, or else on the last."""

@@ -35,7 +35,8 @@ def is_confounded(fit: Fit) -> bool:
     if len(names) < 2 or not set(names) <= set(free):
         return False
     return all(
-        2 * (fitted.llf - fitted.best({x: 0}, fitted.point).llf) < _CUTOFF for x in names
+        2 * (fitted.llf - fitted.best({x: 0}, fitted.point).llf) < _CUTOFF
+        for x in names
     )
 
 

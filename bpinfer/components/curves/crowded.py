@@ -198,6 +198,8 @@ class CrowdedCurve(MeanCurve):
         count = len(placed.bounds)
 
         def curve(*x: float) -> Any:
+            if count and not names:
+                return cls._from_coefficients(*placed.coefficients(x, ()))
             rest = iter(x[count:])
             shape = [
                 fixed[n] if n in fixed else axes[n].value(next(rest)) for n in names
