@@ -1,3 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from bpinfer._checks import Floats
 from bpinfer._ext.rows import Rows
 
@@ -9,4 +12,10 @@ def carry(
     lost_nodes: int,
     keeps_all: bool,
 ) -> tuple[Floats, Floats]: ...
-def cdf(edges: Floats, scores: Floats, stride: float, counts: Floats) -> Floats: ...
+def cdf(
+    strides: Floats,
+    bounds: NDArray[np.int64],
+    edges: Floats,
+    scores: Floats,
+    counts: Floats,
+) -> Floats: ...

@@ -2,6 +2,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport M_SQRT1_2, erfc, fmod
+from libc.stdint cimport int64_t
 
 import numpy as np
 
@@ -40,23 +41,37 @@ def carry(
     return masses, losses
 
 
+cdef double normal_score(
+    const double* edges, const double* scores, Py_ssize_t length, double count
+) noexcept nogil:
+    cdef Py_ssize_t right = max(first_at_least(edges, length - 1, count), 1)
+    cdef double share = (count - edges[right - 1]) / (edges[right] - edges[right - 1])
+    share = min(max(share, 0.0), 1.0)
+    return scores[right - 1] + share * (scores[right] - scores[right - 1])
+
+
 def cdf(
-    const double[::1] edges, const double[:, ::1] scores, double stride,
-    const double[:, :] counts,
+    const double[::1] strides, const int64_t[::1] bounds, const double[::1] edges,
+    const double[:, ::1] scores, const double[:, :] counts,
 ):
-    """P(size <= count) for a row of counts a step, from normal scores at the edges."""
-    result = np.empty((counts.shape[0], counts.shape[1]))
+    """P(size <= count) under an equal mixture, for a row of counts a step.
+
+    Law k has normal scores at its edges, in the columns from ``bounds[k]``.
+    """
+    result = np.zeros((counts.shape[0], counts.shape[1]))
     cdef double[:, ::1] out = result
-    cdef double count, share, low
-    cdef Py_ssize_t step, i, right
+    cdef double count, score
+    cdef Py_ssize_t step, i, k
     with nogil:
         for step in range(counts.shape[0]):
-            for i in range(counts.shape[1]):
-                count = counts[step, i]
-                count -= fmod(count + stride, stride) if count < 1e15 else 0
-                right = max(first_at_least(&edges[0], edges.shape[0] - 1, count), 1)
-                share = (count - edges[right - 1]) / (edges[right] - edges[right - 1])
-                low = scores[step, right - 1]
-                low += min(max(share, 0.0), 1.0) * (scores[step, right] - low)
-                out[step, i] = 0.5 * erfc(-M_SQRT1_2 * low)
-    return result
+            for k in range(strides.shape[0]):
+                for i in range(counts.shape[1]):
+                    count = counts[step, i]
+                    if strides[k] > 1 and count < 1e15:
+                        count -= fmod(count + strides[k], strides[k])
+                    score = normal_score(
+                        &edges[bounds[k]], &scores[step, bounds[k]],
+                        bounds[k + 1] - bounds[k], count,
+                    )
+                    out[step, i] += 0.5 * erfc(-M_SQRT1_2 * score)
+    return result / strides.shape[0]

@@ -168,6 +168,18 @@ cdef double draw_any(Stream* stream, const Step* step) noexcept nogil:
     return min(floor(size + 0.5), 1e100)
 
 
+cdef double draw_next(Stream* stream, Dynamics dynamics, double size) except? -1 nogil:
+    cdef double mean
+    cdef Step step
+    if dynamics.law == Law.GAMMA_ENVIRONMENT and dynamics.shape > 1e-30:
+        # Describing such a step in full would cost as much as drawing it.
+        mean = dynamics.next_mean(size)
+        if 0 < mean <= LARGE:
+            return failures(stream, 1 / dynamics.shape, mean * dynamics.shape)
+    dynamics.require(size, &step)
+    return draw_any(stream, &step)
+
+
 def project(
     Dynamics dynamics, const double[::1] starts, Py_ssize_t steps,
     const uint64_t[::1] key, const double[:, ::1] conditions=None,
@@ -181,7 +193,6 @@ def project(
     cdef double[:, ::1] out = result
     cdef const Conditions* table = NULL
     cdef Stream stream
-    cdef Step step
     cdef Py_ssize_t t, i
     cdef bint by_path = rows is not None
     if conditions is not None:
@@ -192,6 +203,5 @@ def project(
         with nogil:
             for i in range(starts.shape[0]):
                 dynamics.enter(table, rows[t, i] if by_path else t)
-                dynamics.require(out[t - 1, i] if t else starts[i], &step)
-                out[t, i] = draw_any(&stream, &step)
+                out[t, i] = draw_next(&stream, dynamics, out[t - 1, i] if t else starts[i])
     return result

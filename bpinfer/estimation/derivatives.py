@@ -132,6 +132,5 @@ class Derivatives(Generic[Q]):
 def measure(objective: Objective[Q], x: Floats) -> Peak[Q]:
     """The value and the Hessian at a known maximum."""
     derivatives = Derivatives(objective, Peak.at(objective, x))
-    for _ in range(2):
-        derivatives.gradient(rough=False)
+    derivatives.gradient(rough=False)
     return derivatives.at

@@ -16,7 +16,7 @@ from bpinfer.data.population import Population
 from bpinfer.exceptions import NumericalError
 from bpinfer.numerics import projection
 from bpinfer.numerics.grid import refined
-from bpinfer.numerics.projection import Outlook, Sample
+from bpinfer.numerics.projection import Outlook, Outlooks, Sample
 from bpinfer.numerics.size_law import SizeLaw
 
 PATHS = 100_000
@@ -76,7 +76,7 @@ class Scenario(NamedTuple):
 class Prospect:
     """The law at each step to come, as a weighted mixture."""
 
-    laws: list[tuple[float, Outlook | Sample]]
+    laws: list[tuple[float, Outlooks | Sample]]
     mean: Floats
     extinct: Floats
     notes: list[str] = field(default_factory=list)
@@ -158,7 +158,7 @@ class Projector:
         if self.scenario:
             return None
         try:
-            level = 2 if self.alone else 1
+            level = 2 if self.alone else 0
             return projection.outlook(draw.point.process, draw.start, self.steps, level)
         except (NumericalError, MemoryError):
             return None
@@ -210,10 +210,11 @@ class Projector:
         )
         laws, means, extinct = zip(*found, strict=True)
         share, paths = 1 / len(laws), [x for x in laws if isinstance(x, np.ndarray)]
-        mixed: list[tuple[float, Outlook | Sample]] = [
-            (share, x) for x in laws if isinstance(x, Outlook)
-        ]
-        graded = not all(x.exact for x in laws if isinstance(x, Outlook))
+        outlooks = [x for x in laws if isinstance(x, Outlook)]
+        mixed: list[tuple[float, Outlooks | Sample]] = []
+        if outlooks:
+            mixed.append((share * len(outlooks), Outlooks(outlooks)))
+        graded = not all(x.exact for x in outlooks)
         notes = ["Limits at large sizes are interpolated on a graded grid."] * graded
         if paths:
             mixed.append((share * len(paths), Sample(np.sort(np.hstack(paths)))))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer._ext.steering import Box
 from bpinfer._parallel import mapped
 from bpinfer.components.part import FAR, Axis, Params
 from bpinfer.components.point import Point
@@ -23,6 +24,7 @@ from bpinfer.estimation.second_maxima import afresh, from_both_ends, highest
 _PROFILE_TOLERANCE = 2e-5
 _REPLICATE_TOLERANCE = 1e-3
 _ROUGH_TOLERANCE = 1e-2
+_NEAR_ENOUGH = 0.08  # in standard errors; from there a draw is placed untried
 
 
 class Care(IntEnum):
@@ -135,10 +137,9 @@ class FittedLikelihood:
         For any other they follow its skew, and come to rest on its edges.
         """
         search = self._search(self.likelihood, {})
+        search.level = -1  # a draw needs little accuracy
         x = search.free.locate(self.point)
         peak = measure(search, x)
-        if not self.panel.is_exact:  # a draw needs little accuracy, and these are dear
-            search.level = -1
         bends, axes = np.linalg.eigh(-np.nan_to_num(peak.hessian, posinf=0, neginf=0))
         root = (axes / np.sqrt(np.maximum(np.abs(bends), 1))) @ axes.T
 
@@ -154,19 +155,24 @@ def _radial(
     search: Search, x: Floats, top: float, ray: Floats, target: float
 ) -> Floats:
     """The point on a ray, kept within the bounds, with a given root of the ratio."""
-    free, inside, outside, length, best = search.free, 0.0, math.inf, 1.0, x
+    box, inside, outside, best = Box(search.lower, search.upper), 0.0, math.inf, x
+    length, before = 1.0, None
     for _ in range(10):
-        point = np.clip(x + length * ray, free.lower, free.upper)
-        root = math.sqrt(max(2 * (top - search(point, None)[0]), 0))
-        if abs(root - target) < (0.02 if search.level >= 0 else 0.08):
-            return point
-        if root < target:
-            if length >= 8 or (point == best).all():
-                return point
-            inside, best = length, point
-        else:
+        point = box.moved(x, ray, length)
+        root = max(2 * (top - search(point, None)[0]), 1e-18) ** 0.5
+        if root >= target:
             outside = length
-        length = min(length * target / max(root, 1e-9), 8)
-        if not inside < length < outside:
-            length = (inside + outside) / 2
+        elif length >= 8 or (point == best).all():
+            return point
+        else:
+            inside, best = length, point
+        # The root is taken for a power of the length: at first, the length itself.
+        power = (
+            math.log(root / before[1]) / math.log(length / before[0]) if before else 1
+        )
+        ahead = min(length * min(target / root, 8) ** (1 / min(max(power, 0.3), 4)), 8)
+        if abs(root - target) < _NEAR_ENOUGH * (2 if before else 1):
+            return box.moved(x, ray, ahead)
+        before = (length, root) if root < math.inf else None
+        length = ahead if inside < ahead < outside else (inside + min(outside, 8)) / 2
     return best

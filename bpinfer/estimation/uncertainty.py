@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -11,32 +13,26 @@ from bpinfer.components.curves.base import Constant
 from bpinfer.components.laws import limits_of
 from bpinfer.components.point import Point
 from bpinfer.estimation.fit import Fit
-
-# A draw of a hidden chain costs some thirty times as much.
-_DRAWS, _HIDDEN_DRAWS = 256, 64
+from bpinfer.numerics.support_points import support_points
 
 
-def _normals(dimensions: int, count: int = _DRAWS) -> Floats:
+def _normals(dimensions: int) -> Floats:
     """Evenly spread standard normal vectors, in opposite pairs; always the same."""
-    from scipy.special import ndtri
-    from scipy.stats import qmc
+    return support_points(dimensions, min(max(8 * dimensions, 24), 128))
 
-    # Shifted to the middle of its cell, each coordinate is an exact quantile grid.
-    points = qmc.Sobol(dimensions, scramble=False).random(count // 2)
-    half = ndtri(points + np.r_[0.5, np.full(dimensions - 1, 1.0)] / count)
-    return np.vstack([half, -half])
+
+def limits(draws: Any, alpha: float) -> Floats:
+    """The range that holds all but alpha of some evenly spread draws, a row each."""
+    # Each draw lies in the middle of its share of the law.
+    return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method="hazen")
 
 
 def plausible_points(fit: Fit) -> list[Point]:
     """Equally weighted draws of the parameters."""
     process, estimate = fit.process, fit.estimate
     if fit.is_likelihood:
-        fitted, count = fit.likelihood, _DRAWS if fit.panel.is_exact else _HIDDEN_DRAWS
-        return (
-            fitted.plausible(_normals(fit.df_model, count))
-            if fit.df_model
-            else [fitted.point]
-        )
+        fitted, count = fit.likelihood, fit.df_model
+        return fitted.plausible(_normals(count)) if count else [fitted.point]
     if not estimate.errors[0] > 0:
         raise ValueError(
             Message(
@@ -61,8 +57,7 @@ def growth_curve(
         reach = -ndtri(alpha / 2) * fit.estimate.errors[0]
         lower, upper = fitted - reach, fitted + reach
     else:
-        means = np.array([each.curve(sizes) for each in draws])
-        lower, upper = np.quantile(means, [alpha / 2, 1 - alpha / 2], axis=0)
+        lower, upper = limits([each.curve(sizes) for each in draws], alpha)
     return pd.DataFrame(
         {"m": fitted, "lower": lower, "upper": upper}, pd.Index(sizes, name="size")
     )

@@ -70,9 +70,21 @@ class Outlook:
     exact: bool
     stride: float
 
+
+class Outlooks:
+    """An equal mixture of some outlooks."""
+
+    def __init__(self, outlooks: list[Outlook]) -> None:
+        self._tables = (
+            np.array([each.stride for each in outlooks]),
+            np.cumsum([0, *(len(each.edges) for each in outlooks)], dtype=np.int64),
+            np.concatenate([each.edges for each in outlooks]),
+            np.hstack([each.scores for each in outlooks]),
+        )
+
     def cdf(self, counts: Floats) -> Floats:
         """P(size <= count), for a row of counts at each step."""
-        return cdf(self.edges, self.scores, self.stride, counts)
+        return cdf(*self._tables, counts)
 
 
 def _cumulative(grid: Grid, masses: Floats, stride: float) -> tuple[Floats, Floats]:
@@ -94,7 +106,9 @@ def outlook(process: Reproduction, start: SizeLaw, steps: int, level: int) -> Ou
     low, high = span(dynamics, *start.range, steps, max(level - 1, 0))
     if high >= 1e30:
         raise too_wide(low, high)
-    grid = cover(dynamics, low, high, level, exact_up_to=100, most=_MOST_NODES * level)
+    grid = cover(
+        dynamics, low, high, level, exact_up_to=100, most=_MOST_NODES * max(level, 1)
+    )
     masses, extinct = _carried(Operator(process, grid, _DEPTH), start, steps)
     edges, below = _cumulative(grid, masses, dynamics.stride)
     scores = ndtri(np.clip(below + extinct[:, None], _SURE, 1 - _SURE))

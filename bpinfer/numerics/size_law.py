@@ -9,22 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer._ext.cells import runs, subdivided
 
 _CELLS_A_NODE = 12
-
-
-def _cubic(x: Floats, y: Floats, at: Floats) -> Floats:
-    """Through the four nearest points, and kept from ringing next to a cliff."""
-    straight = np.interp(at, x, y)
-    if len(x) < 4:
-        return straight
-    near = np.clip(np.searchsorted(x, at) - 2, 0, len(x) - 4) + np.arange(4)[:, None]
-    xs, table = x[near], y[near]
-    for k in range(1, 4):  # Neville's scheme
-        table = ((at - xs[k:]) * table[:-1] - (at - xs[:-k]) * table[1:]) / (
-            xs[:-k] - xs[k:]
-        )
-    return np.clip(table[0], straight - 1, straight + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,31 +62,28 @@ class SizeLaw:
         nodes, masses = self.nodes, np.maximum(self.masses, 0)
         tops = middles = nodes
         if (self.weights != 1).any() and masses.any():
-            fine = np.linspace(0, len(nodes) - 1, _CELLS_A_NODE * len(nodes))
-            tops = np.exp(np.interp(fine, np.arange(len(nodes)), np.log(nodes)))
+            log_nodes = np.log(nodes)
+            tops = subdivided(log_nodes, _CELLS_A_NODE)
             if edges is not None:
-                tops = np.append(tops, np.clip(edges, nodes[0], nodes[-1]))
-            tops = np.unique(np.round(tops))
-            widths = np.diff(tops, prepend=tops[0] - 1)
-            middles = tops - (widths - 1) / 2
+                tops = np.union1d(tops, np.clip(edges, nodes[0], nodes[-1]).round())
             logs = np.log(np.maximum(masses, 1e-14 * masses.max()) / self.weights)
-            masses = widths * np.exp(_cubic(np.log(nodes), logs, np.log(middles)))
-        masses = masses * (1 - self.extinct) / max(masses.sum(), 1e-300)
-        return np.r_[0, tops], np.r_[0, middles], np.r_[self.extinct, masses]
+            middles, masses = runs(log_nodes, logs, tops)
+        table = np.zeros((3, len(tops) + 1))
+        table[0, 1:], table[1, 1:], table[2, 0] = tops, middles, self.extinct
+        table[2, 1:] = masses * ((1 - self.extinct) / max(masses.sum(), 1e-300))
+        return table[0], table[1], table[2]
 
     @cached_property
-    def _cumulative(self) -> tuple[Floats, Floats, Floats]:
+    def _cumulative(self) -> tuple[Floats, Floats, Floats, Floats]:
         tops, middles, masses = self.cells()
-        return tops, 2 * (tops - middles) + 1, np.cumsum(masses)
+        return tops, 2 * (tops - middles) + 1, masses + 1e-300, masses.cumsum()
 
     def quantile(self, chances: Floats) -> Floats:
         """The least sizes at or below which these shares of the law lie."""
-        tops, widths, below = self._cumulative
-        at = np.minimum(np.searchsorted(below, chances - 1e-12), len(tops) - 1)
-        spare = (below[at] - chances) / np.maximum(
-            np.diff(below, prepend=0)[at], 1e-300
-        )
-        return tops[at] - np.clip(np.floor(spare * widths[at]), 0, widths[at] - 1)
+        tops, widths, masses, below = self._cumulative
+        at = np.minimum(below.searchsorted(chances - 1e-12), len(tops) - 1)
+        spare = np.maximum(below[at] - chances, 0) / masses[at]
+        return tops[at] - np.minimum(np.floor(spare * widths[at]), widths[at] - 1)
 
     def spread_over(self, count: int) -> Floats:
         """Sizes at evenly spaced quantiles, which stand in for random draws."""

@@ -14,6 +14,7 @@ from bpinfer._checks import Floats
 from bpinfer._figures import sized
 from bpinfer._warnings import warn
 from bpinfer.estimation.prospects import Prospect
+from bpinfer.estimation.uncertainty import limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,13 +37,14 @@ def risk_table(
     risks: Floats, weights: Floats, index: pd.Index, alpha: float
 ) -> pd.DataFrame:
     """The mean of some rows of risks, and the range that holds most of them."""
-    mean, tails = weights @ risks, [alpha / 2, 1 - alpha / 2]
+    mean = np.clip(weights @ risks, risks.min(axis=0), risks.max(axis=0))
+    tails = [alpha / 2, 1 - alpha / 2]
     if np.ptp(weights):
         lower, upper = np.quantile(
             risks, tails, 0, weights=weights, method="inverted_cdf"
         )
     else:
-        lower, upper = np.quantile(risks, tails, axis=0)
+        lower, upper = limits(risks, alpha)
     # A few bad draws can lift the mean of a tiny risk above its upper quantile.
     lower, upper = np.minimum(lower, mean), np.maximum(upper, mean)
     return pd.DataFrame({"risk": mean, "lower": lower, "upper": upper}, index).clip(

@@ -19,6 +19,7 @@ from bpinfer.components.curves.crowded import CrowdedCurve
 from bpinfer.components.point import Point
 from bpinfer.estimation.fit import Fit
 from bpinfer.estimation.refitting import Care
+from bpinfer.estimation.uncertainty import limits
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results.forecaster import Forecaster, Request
@@ -152,8 +153,8 @@ class Findings:
         """The change in a step, by the member with a constant mean."""
         if (member := self._steady) is None:
             return None
-        limits = np.quantile([_yearly_change(x) for x in member.plausible], _TAILS[1:])
-        return Range(_yearly_change(member.fit.point), *limits)
+        changes = [_yearly_change(x) for x in member.plausible]
+        return Range(_yearly_change(member.fit.point), *limits(changes, 0.05))
 
     @cached_property
     def counting_share(self) -> Range | None:
