@@ -91,6 +91,7 @@ def test_products_and_powers_match_dense_algebra(process):
         nodes,
         spans[1:],
         np.array([0.0, 36.0]),
+        operator.depth,
     )[0]
     assert_allclose(chances, [powers[1][0], powers[2][36]], rtol=1e-7)
 

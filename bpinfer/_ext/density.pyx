@@ -205,6 +205,15 @@ cdef double log_pmf(const Step* step, double count) noexcept nogil:
     return log_pmf_to(step, count, SADDLE_FOR_TERMS)
 
 
+cdef inline double saddle_for(double depth) noexcept nogil:
+    return min(depth * depth / 40, SADDLE_FOR_ROWS)
+
+
+cdef double row_entry(const Step* step, double count, double depth) noexcept nogil:
+    """One probability, as accurate as a row of this depth."""
+    return exp(log_pmf_to(step, count, saddle_for(depth)))
+
+
 cdef bint sum_series(
     const Step* step, const double* y, double lines, double depth, double* out
 ) noexcept nogil:
@@ -234,7 +243,7 @@ cdef void birth_death_chunk(
 ) noexcept nogil:
     """By the saddlepoint where lines are many, and otherwise by summing over them."""
     cdef BirthDeath law = birth_death(step)
-    cdef double saddle = min(depth * depth / 40, SADDLE_FOR_ROWS)
+    cdef double saddle = saddle_for(depth)
     cdef double lines = likeliest_lines(&law, y[CHUNK - 1])
     cdef bint filled = min(1.6 * lines, step.size + y[CHUNK - 1]) >= saddle
     cdef int j, missing = 0

@@ -19,4 +19,5 @@ def bridge(
     nodes: Floats,
     spans: NDArray[np.int64],
     ends: Floats,
+    depth: float,
 ) -> Floats: ...

@@ -1,14 +1,14 @@
 """Powers of the transition operator: survival, and bridges across gaps."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport exp, expm1, fabs, log
+from libc.math cimport INFINITY, expm1, fabs, log, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
 import numpy as np
 
-from bpinfer._ext.density cimport log_pmf
+from bpinfer._ext.density cimport row_entry
 from bpinfer._ext.dynamics cimport Dynamics, Step
 from bpinfer._ext.products cimport (
     PANEL,
@@ -18,7 +18,7 @@ from bpinfer._ext.products cimport (
     panel_times_vector,
     restore_subnormals,
 )
-from bpinfer._ext.rows cimport Rows, bulk, describe_all
+from bpinfer._ext.rows cimport Rows, describe_all
 
 
 cdef class Panels:
@@ -148,9 +148,37 @@ def log_survival(Rows starts, Rows square, const double[::1] spans):
     return result[:count]
 
 
+cdef double arrival(
+    const Step* steps, const double* mass, Py_ssize_t width, double count, double depth,
+    double* bounds,
+) noexcept nogil:
+    """The chance of a count, a step after some masses.
+
+    A term is left out if Bernstein's inequality puts it far below the likeliest.
+    """
+    cdef Py_ssize_t best = 0, j
+    cdef double gap, total, least
+    for j in range(width):
+        gap = count - steps[j].mean
+        bounds[j] = -gap * gap / (
+            2 * steps[j].variance + max(2 * gap * steps[j].tail, steps[j].stride)
+        )
+        bounds[j] = bounds[j] + log(mass[j]) if bounds[j] > -depth else -INFINITY
+        best = j if bounds[j] > bounds[best] else best
+    if bounds[best] == -INFINITY:
+        return 0
+    total = mass[best] * row_entry(&steps[best], count, depth)
+    # A bound is on a whole tail, of which one count has about one part in an sd.
+    least = log(total * sqrt(1 + steps[best].variance)) - 0.5 * depth
+    for j in range(width):
+        if j != best and bounds[j] > least:
+            total += mass[j] * row_entry(&steps[j], count, depth)
+    return total
+
+
 def bridge(
     Dynamics dynamics, Rows starts, Rows square, const double[::1] nodes,
-    const int64_t[::1] spans, const double[::1] ends,
+    const int64_t[::1] spans, const double[::1] ends, double depth,
 ):
     """Carry row i of ``starts`` across ``spans[i]`` >= 2 steps.
 
@@ -163,7 +191,7 @@ def bridge(
     cdef double* mass = &work[0, 0]
     cdef double* spare = &work[1, 0]
     cdef double* lasting = &work[2, 0]
-    cdef double low, high, died
+    cdef double died
     cdef int64_t _step
     cdef Step* steps = describe_all(dynamics, nodes)
     with nogil:
@@ -182,9 +210,6 @@ def bridge(
                 mass, spare = spare, mass
             out[0, i] = died if ends[i] == 0 else 0
             out[1, i] = dot(width, mass, lasting)
-            for j in range(width):
-                low, high = bulk(&steps[j], 40)
-                if mass[j] > 1e-18 * out[1, i] and low <= ends[i] <= high:
-                    out[0, i] += mass[j] * exp(log_pmf(&steps[j], ends[i]))
+            out[0, i] += arrival(steps, mass, width, ends[i], depth, spare)
     free(steps)
     return result

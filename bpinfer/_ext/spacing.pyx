@@ -69,6 +69,8 @@ def reach(Dynamics dynamics, double low, double high, long steps, double sigmas)
                     probe(dynamics, exp(i * PROBE_STEP), &cache[i])
                 # The padding covers a hump of the curve between two probes.
                 stretch(&cache[i], k, 1.005 if 1.5 * a < b else 1, &next_a, &next_b)
+            if not late and a <= max(next_a, 1.0) and next_b <= b:
+                break  # with ever smaller shocks, a range that holds once always will
             a, b = min(max(next_a, 1.0), CEILING), min(next_b, CEILING)
             least, most = min(least, a), max(most, b)
     return least, most, risk

@@ -19,6 +19,14 @@ class Box:
         steps: Floats,
         rough: bool,
     ) -> tuple[Floats, Floats] | None: ...
+    def slopes(
+        self,
+        function: Callable[[Floats], float],
+        x: Floats,
+        value: float,
+        steps: Floats,
+        hessian: Floats,
+    ) -> Floats: ...
 
 def largest_ratio(first: Floats, second: Floats) -> float: ...
 def suited_steps(

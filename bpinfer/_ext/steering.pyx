@@ -217,6 +217,23 @@ cdef class Box:
                 gradient[i] += out[i, j] * (x[j] - centre[j])
         return found[n], found[:n]
 
+    def slopes(
+        self, function, const double[::1] x, double value, const double[::1] steps,
+        const double[:, ::1] hessian,
+    ):
+        """The gradient from one value a coordinate, given about the right Hessian."""
+        place, result = np.array(x), np.empty(self.n)
+        cdef double[::1] at = place, out = result
+        cdef double h
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            h = min(steps[i], (self.upper[i] - self.lower[i]) / 2)
+            h = h if x[i] + h <= self.upper[i] else -h
+            at[i] = x[i] + h
+            out[i] = (function(place) - value) / h - hessian[i, i] * h / 2
+            at[i] = x[i]
+        return result
+
 
 def largest_ratio(const double[::1] first, const double[::1] second):
     """The largest of abs(first) / second."""

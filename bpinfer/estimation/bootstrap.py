@@ -21,7 +21,6 @@ from bpinfer.estimation.replicates import replicate
 from bpinfer.exceptions import ConvergenceWarning
 
 _MOST_ROUNDS = 3
-_SETTLED = 0.05  # the change in the cutoff's square root at which a limit stands
 
 
 def over_replicates(
@@ -55,9 +54,8 @@ def ratios_under(
     """The likelihood ratios of series that are drawn with a hypothesis true."""
     conditional, rng = fitted.estimate.conditional, np.random.default_rng(rng)
     panels = replicate(fitted.panel, truth, conditional, count, rng)
-    return over_replicates(
-        partial(fitted.ratio, fixed=fixed, truth=truth), panels, n_jobs
-    )
+    ratio = partial(fitted.ratio, fixed=fixed, truth=truth)
+    return over_replicates(ratio, panels, n_jobs)
 
 
 def require_enough(repetitions: int, tail: float) -> None:
@@ -69,17 +67,26 @@ def require_enough(repetitions: int, tail: float) -> None:
         )
 
 
+def _noise(alpha: float, count: int) -> float:
+    """Two Monte Carlo errors of the square root of a cutoff."""
+    from scipy.special import chdtri
+
+    density = math.sqrt(2 / math.pi) * math.exp(-chdtri(1, alpha) / 2)
+    return 2 * math.sqrt(alpha * (1 - alpha) / count) / density
+
+
 def inverted(
     profile: Profile, alpha: float, count: int, seed: int, n_jobs: int
 ) -> tuple[float, float]:
     """The values that the bootstrap test does not reject.
 
     At each limit, the cutoff is the statistic's own quantile when the limit is true.
-    That changes slowly, so a few rounds with the same random numbers settle it.
+    That changes slowly, so a limit stands once a round has moved it by no more than
+    the noise of that quantile.
     """
     from scipy.special import chdtri
 
-    limits = []
+    limits, noise = [], _noise(alpha, count)
     for side in (-1, 1):
         cutoff = chdtri(1, alpha)
         at = profile.crossing(side, cutoff)
@@ -95,7 +102,7 @@ def inverted(
             rank = min(math.ceil((1 - alpha) * (len(ratios) + 1) - 1e-9), len(ratios))
             before, cutoff = (at, cutoff), max(ratios[rank - 1], 1e-3)
             at = profile.crossing(side, cutoff)
-            if at == before[0] or abs(cutoff**0.5 - before[1] ** 0.5) < _SETTLED:
+            if at == before[0] or abs(cutoff**0.5 - before[1] ** 0.5) < noise:
                 break
         limits.append(profile.value_at(at))
     return limits[0], limits[1]

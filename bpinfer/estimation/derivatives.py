@@ -2,7 +2,8 @@
 
 Differences are taken on the quadrature chosen at their centre, so that the function
 they see is smooth. From values alone a Hessian costs a number of evaluations that
-grows with the square of the parameters, so an objective with many gives its score.
+grows with the square of the parameters. So it is only mended while it foretells the
+gains, and an objective with many parameters gives its score.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from bpinfer._ext.steering import Box, largest_ratio, suited_steps
 Q = TypeVar("Q")
 
 _STEP_IN_ERRORS = 0.01  # the length of a difference, in standard errors
+_FORESEEN = 0.3  # the share by which a gain may miss, for the Hessian to be kept
 LONGEST_STEP, _SHORTEST_STEP = 3e-3, 1e-11
 
 
@@ -61,28 +63,44 @@ class Derivatives(Generic[Q]):
         self.objective, self.at = objective, at
         self.box = Box(objective.lower, objective.upper)
         self.steps = np.full(len(at.x), 1e-3)
-        self._last: tuple[Floats, Floats] | None = None  # a place and its score
+        # The last place where a gradient was found, with its value and that gradient.
+        self._last: tuple[Floats, float, Floats] | None = None
 
     def _from_values(self, h: Floats, rough: bool) -> Floats | None:
         at, objective, sums = self.at, self.objective, self.at.quadrature
-        found = self.box.differences(
-            lambda x: objective(x, sums)[0], at.x, at.value, h, rough
-        )
-        if found is None:
+
+        def value(x: Floats) -> float:
+            return objective(x, sums)[0]
+
+        if rough and self._was_foreseen():
+            gradient = self.box.slopes(value, at.x, at.value, h, at.hessian)
+            if self._update(gradient):
+                return gradient
+        if (found := self.box.differences(value, at.x, at.value, h, rough)) is None:
             return None
         gradient, at.hessian = found
         return gradient
+
+    def _was_foreseen(self) -> bool:
+        """Whether the last move gained about what the derivatives before it said."""
+        if self._last is None:
+            return False
+        x, value, gradient = self._last
+        step = self.at.x - x
+        expected = step @ (gradient + self.at.hessian @ step / 2)
+        return bool(abs(self.at.value - value - expected) < _FORESEEN * expected)
 
     def _update(self, gradient: Floats) -> bool:
         """BFGS: mend the Hessian by the change in the score, if both bend downwards."""
         if self._last is None:
             return False
-        step, change = self.at.x - self._last[0], gradient - self._last[1]
+        step, change = self.at.x - self._last[0], gradient - self._last[2]
         expected = self.at.hessian @ step
-        if not (step @ change < 0 and step @ expected < 0):
+        found, foreseen = float(step @ change), float(step @ expected)
+        if not (-math.inf < found < 0 and foreseen < 0):
             return False
-        self.at.hessian += np.outer(change, change) / (step @ change)
-        self.at.hessian -= np.outer(expected, expected) / (step @ expected)
+        self.at.hessian += change[:, None] * (change / found)
+        self.at.hessian -= expected[:, None] * (expected / foreseen)
         return True
 
     def _from_scores(self, h: Floats, rough: bool) -> Floats | None:
@@ -106,19 +124,19 @@ class Derivatives(Generic[Q]):
             )
             slopes = (above - below) / (up - down).diagonal()[:, None]
             at.hessian = (slopes + slopes.T) / 2
-        is_finite = np.isfinite(at.hessian).all()
-        self._last = (at.x, gradient) if is_finite else None
-        return gradient if is_finite else None
+        return gradient if np.isfinite(at.hessian).all() else None
 
     def gradient(self, rough: bool) -> Floats | None:
         """Return the gradient and set the peak's Hessian; None if there is none."""
-        objective = self.objective
+        at, objective = self.at, self.objective
         differences = self._from_scores if objective.has_score else self._from_values
         # Rounding in a very negative log-likelihood calls for longer steps.
         reach = max(_STEP_IN_ERRORS, 1e-5 * math.sqrt(abs(self.at.value)))
         for _ in range(8):
             used = self.steps
-            if (gradient := differences(used, rough)) is None:
+            gradient = differences(used, rough)
+            self._last = None if gradient is None else (at.x, at.value, gradient)
+            if gradient is None:
                 self.steps = np.maximum(used / 20, _SHORTEST_STEP)
                 continue
             self.steps = suited_steps(

@@ -138,7 +138,7 @@ class ExactLikelihood(Likelihood):
         square = operator.square if self.longest_gap > 2 else None
         starts = operator.rows(gaps.size)
         chances, alive = bridge(
-            dynamics, starts, square, grid.nodes, gaps.span, gaps.count
+            dynamics, starts, square, grid.nodes, gaps.span, gaps.count, operator.depth
         )
         if bar is not None:
             widths = np.interp(gaps.count, grid.nodes, grid.weights)

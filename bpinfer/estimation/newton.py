@@ -13,6 +13,7 @@ from bpinfer.estimation.derivatives import LONGEST_STEP, Derivatives, Objective,
 TOLERANCE = 1e-8  # on the gain in log-likelihood that is still expected
 FLAT = 2e-3  # a bend below this cannot be told from none
 _ROUGH = 1e-5  # a search this tolerant has no use for an accurate Hessian
+_HASTY = 1e-3  # nor this one for a new quadrature at every step
 _MOST_ITERATIONS = 100
 
 
@@ -37,11 +38,12 @@ class _Climber(Generic[Q]):
             at.x, at.value, at.quadrature = x, value, sums
         return at.x is x
 
-    def advance(self, step: Floats, slope: float) -> bool:
+    def advance(self, step: Floats, slope: float, is_hasty: bool) -> bool:
         """Move along a step, shortened until it gains; report whether it did."""
         length = max(map(abs, step.tolist()))
         # Close to the top, a change of grid would outweigh what is left to gain.
-        near = slope < 0.05 and largest_ratio(step, self.derivatives.steps) < 30
+        gain, reach = (1, 100) if is_hasty else (0.05, 30)
+        near = slope < gain and largest_ratio(step, self.derivatives.steps) < reach
         for tries in range(10):
             share = 0.3**tries
             if self.move(step, share, self.at.quadrature if near else None):
@@ -87,7 +89,7 @@ def maximise(
         settled = slope < max(2 * tolerance, min(2e-5, FLAT * float(step @ step)))
         if settled:
             climber.move(step, 1, at.quadrature)
-        elif climber.advance(step, slope):
+        elif climber.advance(step, slope, tolerance >= _HASTY):
             continue
         if careless or not rough:
             at.converged = settled or slope < max(1e-4, 30 * tolerance)

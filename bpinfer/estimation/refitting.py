@@ -22,7 +22,7 @@ from bpinfer.estimation.search import Maximum, Search
 from bpinfer.estimation.second_maxima import afresh, from_both_ends, highest
 
 _PROFILE_TOLERANCE = 2e-5
-_REPLICATE_TOLERANCE = 1e-3
+_REPLICATE_TOLERANCE = 3e-3
 _ROUGH_TOLERANCE = 1e-2
 _NEAR_ENOUGH = 0.08  # in standard errors; from there a draw is placed untried
 
@@ -124,10 +124,10 @@ class FittedLikelihood:
         null, full = (
             self._search(likelihood, x, _REPLICATE_TOLERANCE) for x in (fixed, {})
         )
-        held = from_both_ends(null, null.from_near(truth))
+        held = from_both_ends(null, null.quickly_from(truth))
         if held.value == -math.inf:
             return math.nan
-        free = highest(full, full.from_near(null.free.point(held.x)))
+        free = highest(full, full.quickly_from(null.free.point(held.x)), hasty=True)
         return max(2 * (free.value - held.value), 0.0)
 
     def plausible(self, normals: Floats) -> list[Point]:

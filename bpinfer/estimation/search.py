@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -142,6 +143,16 @@ class Search:
         if peak.converged:
             return self._across_edge(peak)
         return best_of([peak, self.from_nothing()])
+
+    def quickly_from(self, point: Point) -> Maximum:
+        """As `from_near`, but climbing on a coarse grid if that proves good enough."""
+        coarse = Search(self.likelihood, self.free, self.level - 1, self.tolerance)
+        peak = coarse.from_near(point)
+        if peak.converged:
+            value, sums = self(peak.x, None)
+            if abs(value - peak.value) < 10 * self.tolerance:
+                return replace(peak, value=value, quadrature=sums)
+        return self.from_near(point)
 
     def verified(self, peak: Maximum) -> tuple[Maximum, float, dict[str, Any]]:
         """Check a maximum on a finer grid, and climb again on that if it differs.

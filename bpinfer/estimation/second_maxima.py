@@ -71,14 +71,24 @@ def _holds(search: Search, peak: Maximum) -> bool:
     return abs(finer(peak.x, None)[0] - peak.value) < 0.05
 
 
+def _is_on_slope(search: Search, peak: Maximum, probe: Maximum) -> bool:
+    """Whether the fall from a peak to a probe is like a parabola's, at half way."""
+    half = peak.value - search((peak.x + probe.x) / 2, None)[0]
+    return 0.1 * (peak.value - probe.value) < half < 0.5 * (peak.value - probe.value)
+
+
 def _followed(
-    search: Search, peak: Maximum, starts: list[Floats], reach: float = _WITHIN_REACH
+    search: Search,
+    peak: Maximum,
+    starts: list[Floats],
+    reach: float = _WITHIN_REACH,
+    hasty: bool = False,
 ) -> Maximum:
     """The peak, or a higher one to which the best of some starts leads."""
     coarse, bar = Search(search.likelihood, search.free, -1), peak.value - reach
     probes = [Peak.at(coarse, x, bar) for x in starts]
     best = max(probes, key=lambda probe: probe.value, default=None)
-    if best is not None and best.value >= bar:
+    if best and best.value >= bar and not (hasty and _is_on_slope(coarse, peak, best)):
         maximise(coarse, best, _ROUGH, _Hopeless(peak))
         # A coarse grid can flatter a point, so a finer one must agree before it counts.
         if best.value > peak.value + _ROUGH / 2 and _holds(search, best):
@@ -101,11 +111,15 @@ def afresh(search: Search, peak: Maximum) -> Maximum:
     return _followed(search, peak, [search.first_guess()], math.inf)
 
 
-def highest(search: Search, peak: Maximum) -> Maximum:
-    """The peak, or a higher one if there is one."""
+def highest(search: Search, peak: Maximum, hasty: bool = False) -> Maximum:
+    """The peak, or a higher one if there is one.
+
+    In haste, a probe on the peak's own slope is not followed. That misses a higher peak
+    on about one real series in a thousand, which a bootstrap can bear.
+    """
     peak = from_both_ends(search, peak)
     for starts in (_declines, _cycles):
-        peak = _followed(search, peak, list(starts(search, peak)))
+        peak = _followed(search, peak, list(starts(search, peak)), hasty=hasty)
     point = search.free.point(peak.x)
     for curve in search.parameters.curve.variants(point.curve):
         peak = _followed(

@@ -39,6 +39,7 @@ def prospects(
     if operator is None:
         return (lambda _, sizes: np.ones(len(sizes))), 0
     levels, nodes = survival_levels(operator, int(spans.max()))[0], operator.grid.nodes
+    operator = Operator(process, operator.grid, _DEPTH)
 
     def tilt(remaining: int, sizes: Floats) -> Floats:
         level = min(remaining, len(levels) - 1)
@@ -72,8 +73,8 @@ def place(
         rows = operator.square if step else rows
         extinct += float(mass @ rows.extinction)
         mass = rows.spread(mass)
-    sizes = np.r_[0, grid.nodes]
-    mass = np.r_[0, mass * tilt(grid.nodes)] if tilt else np.r_[extinct, mass]
+    sizes = np.append(0, grid.nodes)
+    mass = np.append(0, mass * tilt(grid.nodes)) if tilt else np.append(extinct, mass)
     mass /= max(mass.sum(), 1e-300)
     mean = float(mass @ sizes)
     side = np.sign(np.round(sizes - count))
