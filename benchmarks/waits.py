@@ -8,11 +8,14 @@ from __future__ import annotations
 import argparse
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import gpdd_series, show, show_machine
+from common import gpdd_series, real_series, show, show_machine
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -78,6 +81,12 @@ def seconds(job: Job, counts: pd.Series) -> float:
     return time.process_time() - start
 
 
+def cells(work: str, ours: Any, baseline: str, theirs: Any) -> list[str]:
+    times = [f"{1e3 * np.median(x):,.0f}" for x in (ours, theirs)]
+    ratios = [f"{x / np.median(theirs):.3g}" for x in (np.median(ours), max(ours))]
+    return [work, times[0], baseline, times[1], *ratios]
+
+
 def row(work: str, series: list[pd.Series]) -> list[str]:
     jobs = JOBS[work]
     for job in jobs:
@@ -85,17 +94,47 @@ def row(work: str, series: list[pd.Series]) -> list[str]:
     ours, theirs = np.transpose(
         [[seconds(job, x) for job in jobs] for x in tqdm(series, work, disable=None)]
     )
-    times = [f"{1e3 * np.median(x):,.0f}" for x in (ours, theirs)]
-    ratios = [f"{x / np.median(theirs):.3g}" for x in (np.median(ours), ours.max())]
-    return [work, times[0], BASELINES[jobs[1]], times[1], *ratios]
+    return cells(work, ours, BASELINES[jobs[1]], theirs)
+
+
+def medians() -> Iterator[list[str]]:
+    series = chosen_series()
+    return (row(work, series) for work in JOBS)
+
+
+def bootstrap(result: Any, seed: int, _: pd.Series) -> object:
+    return result.conf_int(method="bootstrap", cols=["r"], rng=seed)
+
+
+def whales() -> Iterator[list[str]]:
+    """The bootstrap interval for r. To compare, run this with another release."""
+    counts = real_series("gray_whales")
+    for method in ("mle", "conditional"):
+        result = bp.ParametricPSDBP(counts).fit(method)
+        ours = [seconds(partial(bootstrap, result, seed), counts) for seed in range(3)]
+        theirs = [seconds(local_level, counts) for _ in range(30)]
+        yield cells(f"The gray whales' bootstrap, {method}", ours, "G", theirs)
+
+
+def every_summary() -> Iterator[list[str]]:
+    """The summary alone, of every conditional fit that the database allows."""
+    ours, theirs = {}, []
+    for counts in tqdm(gpdd_series(), "Every summary", disable=None):
+        with suppress(bp.DataError):
+            result = conditional(counts)
+            ours[counts.name] = seconds(lambda _, x=result: x.summary(), counts)
+            theirs.append(seconds(local_level, counts))
+    print("Slowest:", pd.Series(ours).nlargest(8).round(2).to_dict(), end="\n\n")
+    yield cells(f"`summary()` of {len(ours):,} series", [*ours.values()], "G", theirs)
 
 
 def main() -> None:
+    groups = {x.__name__: x for x in (medians, whales, every_summary)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="*", default=range(len(JOBS)))
-    chosen, series = parser.parse_args().rows, chosen_series()
+    parser.add_argument("--rows", nargs="*", choices=groups, default=["medians"])
+    chosen = parser.parse_args().rows
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        rows = [row(list(JOBS)[i], series) for i in chosen]
+        rows = [each for name in chosen for each in groups[name]()]
     columns = ["Work", "ms", "Baseline", "ms", "Times the baseline", "The slowest"]
     show(pd.DataFrame(rows, columns=columns))
     show_machine()

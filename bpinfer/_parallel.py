@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import os
 import signal
-import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
 from bpinfer import _checks
 from bpinfer._messages import Message, argument
+from bpinfer._progress import collected, hidden
 
 _SUSPECTS = 64  # items run alone after a worker dies, to find the one that killed it
 
@@ -41,16 +41,6 @@ def workers(n_jobs: Any) -> int:
     return max(int(cpu_count() + 1 + n_jobs), 1)
 
 
-def _progress(items: Iterable[Any], total: int, label: str) -> Iterable[Any]:
-    """A bar on a terminal or in a notebook, once the work has taken a second."""
-    in_notebook = "ipykernel" in sys.modules
-    if not (in_notebook or (sys.stderr and sys.stderr.isatty())):
-        return items
-    from tqdm import tqdm
-
-    return tqdm(items, desc=label, total=total, delay=1, leave=False)
-
-
 @cache
 def _thread_pools() -> Any:
     import scipy.special  # noqa: F401  (SciPy has its own BLAS, found only if loaded)
@@ -59,6 +49,7 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+@hidden()
 def _on_one_thread(function: Callable[[Any], Any], item: Any, caller: int) -> Any:
     # joblib limits BLAS in its own workers, but not in those of a Dask cluster.
     limit = _thread_pools().limit(limits=1)
@@ -90,7 +81,7 @@ def mapped(
     found = (
         map(function, items) if n_jobs == 1 else _on_workers(function, items, n_jobs)
     )
-    return list(_progress(found, len(items), label))
+    return collected(found, len(items), label)
 
 
 def _surviving(
@@ -124,7 +115,7 @@ def scattered(
 
     Even one job goes through joblib, so that a Dask backend takes it over.
     """
-    return list(_progress(_surviving(function, items, n_jobs, lost), len(items), label))
+    return collected(_surviving(function, items, n_jobs, lost), len(items), label)
 
 
 def start_workers(jobs: int) -> None:

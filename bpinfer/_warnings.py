@@ -11,6 +11,7 @@ from types import FrameType
 
 from bpinfer.exceptions import BPInferWarning
 
+_OURS = ("bpinfer.", "contextlib")  # the second runs our decorators
 _gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 
 
@@ -21,7 +22,7 @@ def warn(message: str, category: type[BPInferWarning] = BPInferWarning) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("bpinfer."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

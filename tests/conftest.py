@@ -1,3 +1,6 @@
+import signal
+import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -25,3 +28,28 @@ def series(shared_data):
         return table.set_index("year")["count"].rename(name)
 
     return load
+
+
+@pytest.fixture(autouse=True, scope="session")
+def hears_ctrl_c():
+    """A shell starts a job in the background deaf to Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def ctrl_c():
+    """A context that presses Ctrl-C, and requires that this ends it."""
+
+    @contextmanager
+    def press(after):
+        main = threading.main_thread().ident
+        timer = threading.Timer(after, signal.pthread_kill, [main, signal.SIGINT])
+        timer.start()
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                yield
+        finally:
+            timer.cancel()
+            timer.join()
+
+    return press

@@ -215,20 +215,6 @@ def test_threads_have_one_blas_thread_and_leave_the_limit_as_it_was(sites):
         assert threadpool_info() == before
 
 
-def test_a_terminal_gets_a_progress_bar(monkeypatch, capsys):
-    bars = []
-
-    def bar(items, total, **_):
-        bars.append(total)
-        return items
-
-    monkeypatch.setattr("tqdm.tqdm", bar)
-    for is_terminal in (False, True):
-        monkeypatch.setattr("sys.stderr.isatty", lambda answer=is_terminal: answer)
-        bp.fit_many({"a": [5, 6, 7], "b": [7, 6, 5]}, bp.GaltonWatson)
-    assert bars == [2] and capsys.readouterr().out == ""
-
-
 def test_a_dask_cluster_takes_over_with_the_default_n_jobs(sites, table, monkeypatch):
     distributed = pytest.importorskip("distributed")
     # Dask would set this to 1 itself, and hide whether we limit the threads.

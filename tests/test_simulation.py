@@ -1,6 +1,3 @@
-import signal
-import threading
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -149,14 +146,10 @@ def test_shapes_and_labels():
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_a_long_run(n_jobs):
+def test_ctrl_c_stops_a_long_run(n_jobs, ctrl_c):
     slow = bp.Process(lambda z: sum(range(400)) * 0 + 2e7 / (1e7 + z))
-    main = threading.main_thread().ident
-    timer = threading.Timer(0.2, signal.pthread_kill, [main, signal.SIGINT])
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
+    with ctrl_c(after=0.2):
         slow.simulate(10**6, 10**7, 16, n_jobs=n_jobs)
-    timer.join()
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bpinfer._messages import Message, message_of
+from bpinfer._progress import working
 from bpinfer.data.census import panel_of
 from bpinfer.data.panel import Panel
 from bpinfer.exceptions import NumericalError
@@ -55,6 +56,7 @@ class Analysis:
         """The rows of one population among several; a failure is a row too."""
         return self.fits(counts, attempted)[0]
 
+    @working("Fits")
     def fits(
         self, counts: Any, guard: Any = with_warnings
     ) -> tuple[list[Row], list[Results]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from bpinfer._progress import working
 from bpinfer._warnings import gathering
 from bpinfer.cli.analysis import Analysis
 from bpinfer.results.estimates import fit_of
@@ -34,6 +35,7 @@ def _share_scales(panels: Any) -> None:
                 ax.set_ylim(min(limits), max(limits))
 
 
+@working("Plot")
 def save(file: str, results: list[Results], rows: list[Row], plan: Analysis) -> None:
     """Draw each fit and, for one population, its forecast and risk below."""
     # A bare Figure picks its backend by the file's ending, and opens no window.

@@ -14,10 +14,7 @@ def _flag(remedy: Remedy) -> str:
     value = remedy.value
     if value is None or isinstance(value, bool):
         return f"--no-{name}" if value is False else f"--{name}"
-    bare = (
-        not isinstance(value, str) or value.replace("-", "").replace("_", "").isalnum()
-    )
-    return f"--{name} {value if bare else repr(value)}"
+    return f"--{name} {value if remedy.is_word else repr(value)}"
 
 
 def _worded(part: Part) -> str:

@@ -138,7 +138,7 @@ class Panel:
             times, counts = each.times, each.counts.astype(float)
             if self.is_exact:
                 return times[:-1], times[1:], counts[:-1], counts[1:]
-            distinct, turn, means = _by_time(times, counts)
+            distinct, turn, means = by_time(times, counts)
             later, before = turn > 0, turn[turn > 0] - 1
             return distinct[before], times[later], means[before], counts[later]
 
@@ -152,7 +152,7 @@ class Panel:
         """
 
         def columns(each: Population) -> tuple[Any, ...]:
-            times, _, sizes = _by_time(each.times, each.counts / each.efforts)
+            times, _, sizes = by_time(each.times, each.counts / each.efforts)
             sizes = np.maximum(sizes, 0.4 / each.efforts.mean())
             added = (
                 np.cumsum(each.drivers.added)[times - times[0]]
@@ -218,8 +218,8 @@ class Panel:
         raise ValueError(f"population must be one of {names}{more}, not {name!r}.")
 
 
-def _by_time(times: Times, values: Floats) -> tuple[Times, Times, Floats]:
-    """The distinct times, each value's position among them, and each one's mean."""
+def by_time(times: Times, values: Floats) -> tuple[Times, Times, Floats]:
+    """Of rising times: the distinct ones, each value's turn, and their means."""
     is_new = np.ones(len(times), dtype=bool)
     is_new[1:] = times[1:] != times[:-1]
     turn = is_new.cumsum() - 1

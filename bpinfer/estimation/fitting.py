@@ -11,6 +11,7 @@ import numpy as np
 from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer._messages import Message, Remedy, argument
+from bpinfer._progress import working
 from bpinfer._warnings import warn
 from bpinfer.components.part import Params
 from bpinfer.components.point import Point
@@ -206,6 +207,7 @@ class MaximumLikelihood(Estimator):
             peak = best_of([peak, search.climb(self._start(search, start_params))])
         return peak, plain
 
+    @working("Fit")
     def fit(
         self, method: str, fixed: Any, start_params: Any, candidates: float
     ) -> Estimate:

@@ -1,4 +1,4 @@
-"""A fitted likelihood around its maximum, for intervals, tests and forecasts."""
+"""A fitted likelihood, to be maximised again for intervals and tests."""
 
 from __future__ import annotations
 
@@ -6,15 +6,10 @@ import math
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from bpinfer._checks import Floats
-from bpinfer._ext.steering import Box
-from bpinfer._parallel import mapped
+from bpinfer._progress import working
 from bpinfer.components.part import FAR, Axis, Params
 from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel
-from bpinfer.estimation.derivatives import measure
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.fitting import MaximumLikelihood
 from bpinfer.estimation.likelihood import Likelihood
@@ -24,7 +19,6 @@ from bpinfer.estimation.second_maxima import afresh, from_both_ends, highest
 _PROFILE_TOLERANCE = 2e-5
 _REPLICATE_TOLERANCE = 3e-3
 _ROUGH_TOLERANCE = 1e-2
-_NEAR_ENOUGH = 0.08  # in standard errors; from there a draw is placed untried
 
 
 class Care(IntEnum):
@@ -69,6 +63,12 @@ class FittedLikelihood:
         free = self.estimator.free(likelihood.panel, {**self.estimate.fixed, **fixed})
         return Search(likelihood, free, tolerance=tolerance)
 
+    def rough_search(self) -> Search:
+        """The likelihood on a coarse grid, as a function of the fit's coordinates."""
+        search = self._search(self.likelihood, {})
+        search.level = -1
+        return search
+
     def axis(self, name: str) -> Axis:
         """The scale along which a parameter is profiled."""
         return self.parameters.axis(name, self.estimate.fixed)
@@ -87,6 +87,7 @@ class FittedLikelihood:
             raise ValueError(f"{name} was held at {before[name]:g} in this fit.")
         return fixed
 
+    @working("Fit")
     def best(self, fixed: Params, near: Point, care: Care = Care.USUAL) -> Held:
         """The maximum with more parameters fixed."""
         search = self._search(self.likelihood, fixed)
@@ -129,50 +130,3 @@ class FittedLikelihood:
             return math.nan
         free = highest(full, full.quickly_from(null.free.point(held.x)), hasty=True)
         return max(2 * (free.value - held.value), 0.0)
-
-    def plausible(self, normals: Floats) -> list[Point]:
-        """Go along each vector until the likelihood ratio equals its squared length.
-
-        For a quadratic log-likelihood these are draws from the estimate's normal law.
-        For any other they follow its skew, and come to rest on its edges.
-        """
-        search = self._search(self.likelihood, {})
-        search.level = -1  # a draw needs little accuracy
-        x = search.free.locate(self.point)
-        peak = measure(search, x)
-        bends, axes = np.linalg.eigh(-np.nan_to_num(peak.hessian, posinf=0, neginf=0))
-        root = (axes / np.sqrt(np.maximum(np.abs(bends), 1))) @ axes.T
-
-        def draw(normal: Floats) -> Point:
-            return search.free.point(
-                _radial(search, x, peak.value, root @ normal, math.hypot(*normal))
-            )
-
-        return mapped(draw, list(normals), 1, "Parameters")
-
-
-def _radial(
-    search: Search, x: Floats, top: float, ray: Floats, target: float
-) -> Floats:
-    """The point on a ray, kept within the bounds, with a given root of the ratio."""
-    box, inside, outside, best = Box(search.lower, search.upper), 0.0, math.inf, x
-    length, before = 1.0, None
-    for _ in range(10):
-        point = box.moved(x, ray, length)
-        root = max(2 * (top - search(point, None)[0]), 1e-18) ** 0.5
-        if root >= target:
-            outside = length
-        elif length >= 8 or (point == best).all():
-            return point
-        else:
-            inside, best = length, point
-        # The root is taken for a power of the length: at first, the length itself.
-        power = (
-            math.log(root / before[1]) / math.log(length / before[0]) if before else 1
-        )
-        ahead = min(length * min(target / root, 8) ** (1 / min(max(power, 0.3), 4)), 8)
-        if abs(root - target) < _NEAR_ENOUGH * (2 if before else 1):
-            return box.moved(x, ray, ahead)
-        before = (length, root) if root < math.inf else None
-        length = ahead if inside < ahead < outside else (inside + min(outside, 8)) / 2
-    return best

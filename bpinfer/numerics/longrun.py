@@ -10,6 +10,7 @@ import numpy as np
 from bpinfer._checks import Floats
 from bpinfer._ext.spacing import reach
 from bpinfer._messages import Message, Remedy
+from bpinfer._progress import working
 from bpinfer._warnings import warn
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.exceptions import BPInferWarning, NumericalError
@@ -115,6 +116,7 @@ def _first_solution(process: Reproduction, needed: float) -> LongRun:
         return _solve(process, 0, _SHALLOW_FLOOR, needed)
 
 
+@working("Q-process")
 def long_run(process: Reproduction, needed: float = 1) -> tuple[LongRun, float]:
     """Solve for the spectrum; also return its change when the grid was last refined."""
     require_q_process(process)
@@ -137,6 +139,7 @@ def long_run(process: Reproduction, needed: float = 1) -> tuple[LongRun, float]:
     return refined(compute, "The Q-process", final=lambda x: x.operator.grid.exact)[1:]
 
 
+@working("Time to extinction")
 def mean_extinction_time(process: Reproduction, initial: Floats) -> Floats:
     """Solve (I - Q) t = 1."""
     if _drift(process, size_biased=False) >= 0:

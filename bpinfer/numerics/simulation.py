@@ -10,6 +10,7 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._ext.sampling import draw_families
+from bpinfer._progress import working
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.numerics import weights
 from bpinfer.numerics.memory import require_memory
@@ -30,6 +31,7 @@ def check_options(condition: Any, method: Any, tol: Any) -> float:
     return _DEFAULT_TOL if tol is None else _checks.real("tol", tol, above=True)
 
 
+@working("Paths")
 def simulate_paths(
     process: Reproduction,
     steps: int,
@@ -59,6 +61,7 @@ def simulate_paths(
     return paths, tilt.report if tilt else {}
 
 
+@working("Tree")
 def simulate_tree(
     process: Reproduction, steps: int, size: int, rng: np.random.Generator
 ) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer._progress import working
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.grid import cover, refined, survival_top
@@ -76,6 +77,7 @@ def on_operator(
     return refined(compute, "The chance of survival", lambda logs: 1 - logs / 50)[:2]
 
 
+@working("Survival")
 def survival_probability(
     process: Reproduction, steps: Floats, initial: Floats
 ) -> Floats:

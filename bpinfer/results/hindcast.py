@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bpinfer._checks import Floats
-from bpinfer.data.panel import Panel
+from bpinfer.data.panel import Panel, by_time
 from bpinfer.data.population import Population
 from bpinfer.data.timeline import Times
 from bpinfer.estimation.prospects import Scenario, Survey
@@ -31,8 +31,7 @@ def without_last(panel: Panel, steps: int) -> Panel:
 
 
 def _walk(past: Population, ahead: Times, efforts: Floats) -> Floats:
-    times, turn = np.unique(past.times, return_inverse=True)
-    rates = np.bincount(turn, past.counts / past.efforts) / np.bincount(turn)
+    times, _, rates = by_time(past.times, past.counts / past.efforts)
     usual = past.efforts.mean()
     return (
         random_walk(times.astype(float), rates * usual, ahead.astype(float))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._figures import sized
+from bpinfer._progress import working
 from bpinfer.data.covariates import steps_of
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.prospects import Prospect, Survey
@@ -64,6 +65,7 @@ class Prediction:
         counts.attrs["is_scaled"] = not np.allclose(shares, 1)
         return counts
 
+    @working("True sizes")
     def true_size(
         self,
         alpha: float = 0.05,
@@ -201,6 +203,7 @@ class Prediction:
         """
         return checked_mean(self.get_forecast(steps, **options))
 
+    @working("Risk")
     def extinction_risk(
         self,
         horizon: int,
@@ -265,6 +268,7 @@ class Prediction:
         ]
         return table
 
+    @working("Hindcast")
     def hindcast(self, steps: int = 5) -> pd.DataFrame:
         """Fit again without the last steps, and score the forecast of their counts.
 
@@ -353,6 +357,7 @@ def _coming(panel: Panel, request: Request) -> pd.Index:
     return panel.timeline.labels(last + np.arange(1, request.steps + 1))
 
 
+@working("Forecast")
 def _forecast(
     members: Members, request: Request, true_size: bool, survey: Survey | None = None
 ) -> Forecast:

@@ -13,6 +13,7 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import Seed
 from bpinfer._figures import sized
+from bpinfer._progress import working
 from bpinfer.data.panel import Panel
 from bpinfer.estimation.uncertainty import growth_curve
 from bpinfer.results import explanations, regression, storage
@@ -89,6 +90,7 @@ class Results(Inference, Prediction):
             frame["visits"] = self._labelled(visits)
         return frame
 
+    @working("Summary")
     def summary(
         self,
         alpha: float = 0.05,

@@ -14,6 +14,7 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer._figures import sized
+from bpinfer._progress import working
 from bpinfer.data.census import Census, panel_of
 from bpinfer.data.panel import Panel
 from bpinfer.results import storage
@@ -129,6 +130,7 @@ class Assessment(Prediction):
             named, self.notes, steps, population, scenario, self._unit
         )
 
+    @working("Assessment")
     def summary(
         self,
         horizons: Sequence[int] = HORIZONS,
@@ -160,6 +162,7 @@ class Assessment(Prediction):
         )
 
     @sized
+    @working("Assessment")
     def plot(
         self,
         fig: Figure | None = None,
@@ -199,6 +202,7 @@ class Assessment(Prediction):
             ax,
         )
 
+    @working("Report")
     def to_html(
         self,
         path: str | PathLike[str] | None = None,
@@ -272,6 +276,7 @@ def findings_of(study: Assessment, horizon: int) -> findings.Findings:
     return study._findings([horizon], None, {})
 
 
+@working("Fits")
 def _assessed(panel: Panel, choices: Choices) -> Assessment:
     results, weights, notes, unit = members.fit_all(panel, choices)
     return Assessment(results, weights, [*panel.notes, *notes], choices, unit)

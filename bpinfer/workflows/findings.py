@@ -18,6 +18,7 @@ from bpinfer.components.curves.base import Constant
 from bpinfer.components.curves.crowded import CrowdedCurve
 from bpinfer.components.point import Point
 from bpinfer.estimation.fit import Fit
+from bpinfer.estimation.prospects import Survey
 from bpinfer.estimation.refitting import Care
 from bpinfer.estimation.uncertainty import limits
 from bpinfer.exceptions import DataError, NumericalError
@@ -71,13 +72,10 @@ def _yearly_change(point: Point) -> float:
     )
 
 
-def _counting_share(point: Point, size: float, effort: float, cv: float) -> float:
+def _counting_share(point: Point, size: float, survey: Survey) -> float:
     """The share of the variance of a change in the counts that the two counts add."""
-    law, sizes = point.counting, np.array([size])
-    share = np.array(effort * law.detection)
-    counted = law.variance(
-        share * sizes, share, np.array(cv if cv >= 0 else law.count_cv)
-    )
+    sizes, (share, cv) = np.array([size]), survey.errors(point)
+    counted = point.counting.variance(share * sizes, share, cv)
     growth, real, _ = point.process.dynamics().moments(sizes, strict=False)[:, 0]
     noise = 2 * float(counted[0] / (share * size) ** 2)
     return noise / (noise + real / (size * growth + 1e-300) ** 2 + 1e-300)
@@ -164,13 +162,10 @@ class Findings:
         shares, weights = [], []
         for weight, member in zip(self.weights, self.members, strict=True):
             counts = member.fit.panel.population(self._request.population)
-            effort, known = float(counts.efforts.mean()), counts.cvs[counts.cvs >= 0]
-            cv, typical = (
-                np.median(known) if len(known) else np.nan,
-                max(np.median(counts.counts), 1) / effort,
-            )
+            survey = Survey.like(counts)._replace(effort=float(counts.efforts.mean()))
+            typical = max(np.median(counts.counts), 1) / survey.effort
             shares += [
-                _counting_share(x, typical / x.counting.detection, effort, cv)
+                _counting_share(x, typical / x.counting.detection, survey)
                 for x in member.plausible
             ]
             weights += [weight / len(member.plausible)] * len(member.plausible)

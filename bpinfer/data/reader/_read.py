@@ -8,6 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from bpinfer._messages import Message, Remedy, argument
+from bpinfer._progress import working
 from bpinfer._warnings import warn
 from bpinfer.data import words
 from bpinfer.data.reader._assemble import Reading, Request
@@ -31,6 +32,7 @@ class Fixed(tuple[Any, ...]):
         return self
 
 
+@working("Reading")
 def read_counts(
     path: Source,
     time: str | int | Sequence[str | int] | None = None,
@@ -157,6 +159,7 @@ def read_counts(
     return counts
 
 
+@working("Reading")
 def read_table(
     path: Source,
     sheet: str | int | None = None,
