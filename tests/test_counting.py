@@ -166,6 +166,23 @@ def test_populations_add_even_those_never_seen():
     assert model.loglike([0.9, 0.6, 4]) == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("law", ["poisson", "birth-death", "gamma"])
+def test_many_sites_share_their_steps_and_still_add_up(law):
+    """Together the sites have a matrix for sizes that each sums its own way alone."""
+    spread = {"poisson": [], "birth-death": [0.6], "gamma": [0.03]}[law]
+    options = {"environment": law} if law == "gamma" else {"offspring": law}
+    rng, params = np.random.default_rng(1), [1.02, *spread, 0.4]
+    frame = pd.DataFrame(rng.poisson(np.geomspace(1, 110, 30), (8, 30)))
+    frame = frame.mask(np.eye(8, 30, dtype=bool) | (np.eye(8, 30, 20) > 0))
+
+    def loglike(counts):
+        model = bp.GaltonWatson(counts, counting="binomial", **options)
+        return model.loglike(params, True, 5)
+
+    apart = sum(loglike(frame[site]) for site in frame)
+    assert loglike(frame) == pytest.approx(apart, abs=1e-5)
+
+
 def test_standard_errors_may_be_zero_or_assumed():
     counts = pd.Series([30.4, 41.5, 38, 52.2, 47, 60.9], range(2000, 2006))
     se = pd.Series([4, 6, 0, np.nan, 3, 9], counts.index)

@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from twins import dense_matrix
 
 import bpinfer as bp
+from bpinfer.numerics.support_points import support_points
 
 CRANES = bp.datasets.load("whooping_crane")
 SMALL = bp.datasets.load("simulated_ricker").iloc[:80]
@@ -63,6 +65,18 @@ def test_parameter_uncertainty_adds_the_variance_that_it_should():
     )
     row = result.get_forecast(10).summary_frame().iloc[-1]
     assert row["upper"] - row["lower"] == pytest.approx(2 * 1.96 * deviation, rel=0.02)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3, 6])
+def test_a_few_support_points_do_as_well_as_a_thousand_random_vectors(dimensions):
+    points = support_points(dimensions, 8 * max(dimensions, 3))
+    directions = np.random.default_rng(0).normal(size=(dimensions, 50))
+    shifts = points @ (directions / np.linalg.norm(directions, axis=0))
+    # A shift of one sd, with noise of one more, is normal with variance 2.
+    for limit in (0.7, 2.8):
+        chances = stats.norm.cdf(limit - shifts)
+        errors = chances.mean(axis=0) - stats.norm.cdf(limit / np.sqrt(2))
+        assert np.sqrt(np.mean(errors**2)) < chances.std() / np.sqrt(1000)
 
 
 def test_the_risk_interval_of_one_parameter_is_the_risk_at_its_limits():

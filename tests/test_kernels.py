@@ -16,6 +16,7 @@ from bpinfer.data.census import panel_of
 from bpinfer.estimation.sufficient import SizeTable
 from bpinfer.numerics.grid import cover, lattice
 from bpinfer.numerics.operator import Operator
+from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.numerics.spectrum import Resolvent
 from bpinfer.process.process import reproduction_of
 
@@ -94,6 +95,15 @@ def test_products_and_powers_match_dense_algebra(process):
         operator.depth,
     )[0]
     assert_allclose(chances, [powers[1][0], powers[2][36]], rtol=1e-7)
+
+
+def test_cells_recover_a_smooth_law_from_a_few_graded_nodes():
+    law, nodes = stats.nbinom(30, 0.01), np.geomspace(900, 8000, 25)
+    weights = nodes * np.log(nodes[1] / nodes[0])
+    masses = weights * np.exp(np.interp(nodes, x := np.arange(9000), law.logpmf(x)))
+    chances = np.array([0.001, 0.1, 0.5, 0.975])
+    found = SizeLaw(nodes, weights, masses, 0.0).quantile(chances)
+    assert_allclose(found, law.ppf(chances), atol=1)
 
 
 def test_elimination_matches_a_dense_solve():

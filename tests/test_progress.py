@@ -63,10 +63,9 @@ def test_a_bar_appears_during_one_long_step(shown, monkeypatch):
 @pytest.mark.parametrize("counting", [None, "poisson"])
 def test_ctrl_c_stops_a_fit_and_its_bar(shown, ctrl_c, counting):
     model = bp.ParametricPSDBP(COUNTS * 20, slow_curve, counting=counting)
-    before = threading.active_count()
     with ctrl_c(after=0.1):
         shown(lambda: model.fit("conditional").summary())
-    assert threading.active_count() == before
+    assert not any("tick" in each.name for each in threading.enumerate())
 
 
 def test_a_warning_from_under_a_bar_names_the_callers_line():

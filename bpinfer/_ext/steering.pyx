@@ -232,6 +232,8 @@ cdef class Box:
             at[i] = x[i] + h
             out[i] = (function(place) - value) / h - hessian[i, i] * h / 2
             at[i] = x[i]
+            if not isfinite(out[i]):
+                return None
         return result
 
 

@@ -74,7 +74,7 @@ class Derivatives(Generic[Q]):
 
         if rough and self._was_foreseen():
             gradient = self.box.slopes(value, at.x, at.value, h, at.hessian)
-            if self._update(gradient):
+            if gradient is not None and self._update(gradient):
                 return gradient
         if (found := self.box.differences(value, at.x, at.value, h, rough)) is None:
             return None

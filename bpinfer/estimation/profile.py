@@ -74,35 +74,52 @@ class Profile:
     def _root(self, at: float, care: Care) -> float:
         return math.sqrt(min(max(self.fit(at, care)[0], 0), 1e6))
 
+    def _power(self, at: float) -> float:
+        """The slope of the root's log in that of the distance; NaN if it has none."""
+        held, offset = self._fits[at], at - self.centre
+        if not 0 < (root := self._root(at, held.care)) < 1e3:
+            return math.nan
+        inwards = {self.name: self.axis.value(at - _NUDGE * offset)}
+        power = self.fitted.change(held, inwards) / (_NUDGE * root**2)
+        # On a narrow ridge that slope is lost in noise, and a chord does better.
+        beside = [x for x in self._fits if x != at and (x - self.centre) * offset > 0]
+        if beside:
+            other = min(beside, key=lambda x: abs(x - at))
+            rise = math.log(max(self._root(other, Care.ROUGH), 1e-9) / root)
+            run = math.log((other - self.centre) / offset)
+            if abs(run) > 1e-4 and rise / run > 0 and not 0.5 < power * run / rise < 2:
+                power = rise / run
+        return power if 0 < power < math.inf else math.nan
+
     def _towards(self, at: float, target: float) -> float:
         """Where the root would reach a target, were it a power of the distance."""
-        held, offset = self._fits[at], at - self.centre
-        root, inwards = self._root(at, held.care), at - _NUDGE * offset
-        gain = self.fitted.change(held, {self.name: self.axis.value(inwards)})
-        power = gain / (_NUDGE * root**2) if 0 < root < 1e3 else 0
-        if not 0 < power < math.inf:
-            return self.centre + offset * (4 if root < target else 0.5)
-        factor = math.exp(min(math.log(target / root) / power, math.log(4)))
-        return self.centre + offset * factor
+        root, power = self._root(at, Care.ROUGH), self._power(at)
+        if math.isnan(power):
+            factor = 4 if root < target else 0.5
+        else:
+            factor = math.exp(min(math.log(target / root) / power, math.log(4)))
+        return self.centre + (at - self.centre) * factor
 
-    def _solve(
-        self, at: float, bound: float, target: float, close: float
-    ) -> tuple[float, float]:
+    def _within(self, at: float) -> float:
+        return min(max(at, self.axis.bounds[0]), self.axis.bounds[1])
+
+    def _solve(self, at: float, target: float, close: float) -> tuple[float, float]:
         """From a first try, a coordinate where the root is near a target, or the bound.
 
         Also returns the best guess at where it is the target.
         """
         inside, outside = self.centre, math.nan
+        bound = self.axis.bounds[int(at > self.centre)]
         for tries in range(_MOST_STEPS):
-            at = min(at, bound) if bound > self.centre else max(at, bound)
-            miss = self._root(at, Care.ROUGH) - target
+            at = self._within(at)
+            miss, distance = self._root(at, Care.ROUGH) - target, abs(at - self.centre)
             if at == bound and miss < 0:
                 break
             ahead = self._towards(at, target)
-            if abs(miss) < close and abs(ahead - at) < close * abs(at - self.centre):
-                return at, ahead
+            if abs(miss) < close and abs(ahead - at) < close * distance:
+                return at, self._within(ahead)
             inside, outside = (at, outside) if miss < 0 else (inside, at)
-            if abs(outside - inside) < 1e-6 * abs(self.unit):
+            if abs(outside - inside) < close**2 * max(distance, 1e-2 * abs(self.unit)):
                 return at, at
             is_between = (ahead - inside) * (ahead - outside) < 0
             is_slow = tries > 4 and tries % 2 == 1
@@ -110,6 +127,13 @@ class Profile:
                 ahead = (inside + outside) / 2
             at = ahead
         return bound, bound
+
+    def _is_open(self, bound: float, cutoff: float) -> bool:
+        """Whether a bound is within the interval. A higher peak would only agree."""
+        fixed = {self.name: self.axis.value(bound)}
+        llf = self.fitted.on_usual_grid(self._held(bound, Care.ROUGH), fixed)
+        self._check(2 * (self.fitted.llf - llf), fixed)
+        return 2 * (self.fitted.llf - llf) < cutoff
 
     def crossing(self, side: int, cutoff: float) -> float:
         """Where the statistic reaches a cutoff, or the bound if it never does.
@@ -121,18 +145,15 @@ class Profile:
             return math.nan
         if self.centre == bound:
             return bound
-        first = self.centre + side * target * self.unit
-        at, ahead = self._solve(first, bound, target, _CLOSE if self._wary else _NEAR)
+        at = self.centre + side * target * self.unit
         if not self._wary:
-            at = ahead = min(max(ahead, self.axis.bounds[0]), self.axis.bounds[1])
-            # A higher peak would only keep an open end open.
-            miss = self._root(at, Care.USUAL if at == bound else Care.THOROUGH) - target
-            if at == bound and miss < 0:
+            at = self._solve(at, target, _NEAR)[1]
+            if at == bound and self._is_open(bound, cutoff):
                 return bound
-            self._fits = {x: fit for x, fit in self._fits.items() if fit.care}
-            self._wary = abs(miss) > _CLOSE
-            at, ahead = self._solve(at, bound, target, _CLOSE)
-        return bound if at == bound == ahead else self._limit(at, ahead, side, target)
+            if abs(self._root(at, Care.THOROUGH) - target) > _CLOSE:
+                self._wary, self._fits = True, {at: self._fits[at]}
+        at, limit = self._solve(at, target, _CLOSE)
+        return bound if limit == bound else self._limit(at, limit, side, target)
 
     def _limit(self, at: float, limit: float, side: int, target: float) -> float:
         """A crossing next to a fit, unless it is an artefact of the search's bounds."""
@@ -144,7 +165,7 @@ class Profile:
                 "it changes peak or cannot be computed, so that limit is doubtful.",
                 ConvergenceWarning,
             )
-        return min(max(limit, self.axis.bounds[0]), self.axis.bounds[1])
+        return limit
 
     def value_at(self, at: float) -> float:
         """The parameter at a coordinate; a bound stands for 0 or infinity."""

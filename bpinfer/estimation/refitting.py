@@ -113,6 +113,10 @@ class FittedLikelihood:
             return math.nan
         return search(peak.x, peak.quadrature)[0] - peak.value
 
+    def on_usual_grid(self, held: Held, fixed: Params) -> float:
+        """The log-likelihood where a rough maximum lies: at most the true maximum."""
+        return self._search(self.likelihood, fixed)(held.peak.x, None)[0]
+
     def runs_off(self, name: str, point: Point) -> bool:
         """Whether only the search's own bounds keep a parameter from rising further."""
         # Given survival, ever more spread can make up for ever less growth.

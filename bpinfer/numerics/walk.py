@@ -103,9 +103,11 @@ def _run_in_threads(
 
     with ThreadPoolExecutor(len(walkers)) as pool:
         try:
-            jobs = [pool.submit(work, walker) for walker in walkers]
-            for job in wait(jobs, return_when=FIRST_EXCEPTION).done:
-                job.result()
+            jobs = {pool.submit(work, walker) for walker in walkers}
+            while jobs:  # a wait with no end can miss Ctrl-C
+                done, jobs = wait(jobs, 0.1, FIRST_EXCEPTION)
+                for job in done:
+                    job.result()
         finally:
             stop[0] = 1
 
