@@ -63,7 +63,9 @@ class _Hopeless:
         expected = -0.5 * float(offset @ self.peak.hessian @ offset)
         if expected < 2 and abs(expected - self.behind) < 0.25 * expected + 0.01:
             return True
-        return self.behind > 3 + 4 * (before - self.behind)
+        gain = before - self.behind
+        is_crawling = at.iterations > 10 and self.behind > 20 * gain
+        return is_crawling or self.behind > 3 + 4 * gain
 
 
 def _holds(search: Search, peak: Maximum) -> bool:
