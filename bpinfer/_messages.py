@@ -81,11 +81,6 @@ class Message(str):
         """The message, with other words for a remedy that has been taken."""
         return Message(*(words if part == remedy else part for part in self.parts))
 
-    @property
-    def remedies(self) -> tuple[Remedy, ...]:
-        """The options that the message names."""
-        return tuple(part for part in self.parts if isinstance(part, Remedy))
-
 
 def message_of(error: BaseException) -> Message:
     """What an error or a warning says, with any remedies that it was given."""

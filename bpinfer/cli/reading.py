@@ -106,7 +106,7 @@ def read(args: Namespace) -> pd.DataFrame:
     frame = counts
     if isinstance(counts, pd.Series):
         frame = counts.to_frame(_name(counts.name, args.file))
-    about = _about(counts.attrs, frame) if counts.attrs else {}
+    about = _about(counts.attrs, frame, args) if counts.attrs else {}
     about |= {"names": list(frame.columns), "placed": _placed(counts.attrs)}
     frame = frame[_chosen(frame, args.population)] if args.population else frame
     frame.attrs = about
@@ -146,18 +146,24 @@ def _placed(taken: dict[str, Any]) -> dict[str, Any]:
     return {name: taken[name] for name in ("time", "by") if taken.get(name)}
 
 
-def _about(taken: dict[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
+def _about(
+    taken: dict[str, Any], frame: pd.DataFrame, args: Namespace
+) -> dict[str, Any]:
     """The reader's choices in a sentence, with its notes."""
     unnamed = "the header" if taken["layout"] == "wide" else "the order of the rows"
     source = f" from {_listed(taken['by'])}" if taken["by"] else ""
+    errors = {"standard errors": args.se, "effort": args.effort}
+    beside = {what: x.split(",") for what, x in errors.items() if x}
+    left = [x for x in taken["left_out"] if not any(x in y for y in beside.values())]
+    also = "".join(f"{what} from {_listed(x)}; " for what, x in beside.items())
+    count = f"{frame.shape[1]:,} population{'' if frame.shape[1] == 1 else 's'}"
     said = (
         f"time from {_listed(taken['time']) or unnamed}; counts from "
-        f"{_listed(taken['count'])}; {frame.shape[1]:,} "
-        f"population{'' if frame.shape[1] == 1 else 's'}{source}; left out "
-        f"{_listed(taken['left_out']) or 'nothing'}."
+        f"{_listed(taken['count'])}; {also}{count}{source}; left out "
+        f"{_listed(left) or 'nothing'}."
     )
     line = " ".join([said, *map(with_flags, taken["notes"])])
-    return {"read": line, "left_out": bool(taken["left_out"])}
+    return {"read": line, "left_out": bool(left)}
 
 
 def say_what_was_read(frame: pd.DataFrame, form: str) -> None:

@@ -35,6 +35,7 @@ _MEANINGS = {
     "dispersion": "the offspring variance beyond Poisson's",
     "count_cv": "the relative error of a count",
     "detection": "the chance that an individual is seen",
+    "immigration": "the mean arrivals in a step",
     "initial": "the mean first size",
     "env_var": "the variance between good and bad years",
 }
@@ -163,7 +164,8 @@ def _single(result: Results, plan: Analysis) -> list[str]:
 def _notes_of_one(result: Results, rows: list[Row]) -> list[str]:
     failed = ["There is no corrected fit. " + row["error"] for row in rows[1:]]
     fit = fit_of(result)
-    about = [explanations.consistency(fit)] if fit.panel.all_alive else []
+    is_at_stake = fit.panel.all_alive and "immigration" not in fit.estimate.names
+    about = [explanations.consistency(fit)] * is_at_stake
     return [*failed, *about, *rows[0]["notes"]]
 
 

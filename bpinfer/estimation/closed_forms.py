@@ -74,9 +74,8 @@ def moments(table: SizeTable, method: str) -> Estimate:
         raise DataError(
             Message(
                 f"Every step starts from {table.sizes[0]:.0f}, so the method "
-                f'"{method}", '
-                "which compares changes with the spread of the counts, has no spread "
-                "to use. Use ",
+                f'"{method}", which compares changes with the spread of the counts, '
+                "has no spread to use. Use ",
                 Remedy("method", "mle"),
                 ".",
             )

@@ -111,7 +111,7 @@ class Projector:
     ) -> None:
         self.scenario = scenario
         self.draws, self.steps, self.alone = draws, steps, len(draws) == 1
-        self._count, self._rng = paths // len(draws), np.random.default_rng(0)
+        self._count, self._rng = -(-paths // len(draws)), np.random.default_rng(0)
         self.simulated = 0  # the draws that needed paths
 
     def _paths(self, draw: Draw) -> Floats:
@@ -231,7 +231,7 @@ class Projector:
         some = f" for {self.simulated} of the draws" * (
             self.simulated < len(self.draws)
         )
-        paths = self.simulated * self._count
+        paths = self.simulated * self._count // 100 * 100
         said = f"{why}the {what} rest on {paths:,} simulated paths{some}."
         assumed = self.scenario.notes if self.scenario else []
         return [said[0].upper() + said[1:]] * bool(self.simulated) + assumed

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from bpinfer.data.panel import Panel, Steps
 
@@ -24,8 +24,12 @@ _COLOURS = (INK, ORANGE, GREEN, PURPLE, SKY, VERMILION)
 _MARKERS = "os^Dv<"
 
 
-def new_figure(width: float, height: float) -> Figure:
-    """A figure that ``pyplot.show`` and notebooks know about."""
+def figure_for(fig: Figure | None, width: float, height: float) -> Figure:
+    """The caller's figure, or a new one that ``pyplot.show`` and notebooks know."""
+    if isinstance(fig, FigureBase):
+        return fig
+    if fig is not None:
+        raise TypeError(f"fig must be a matplotlib Figure, not {fig!r:.60}.")
     # Imported late, so that drawing on a caller's own Figure starts no backend.
     from matplotlib import pyplot
 
@@ -35,7 +39,7 @@ def new_figure(width: float, height: float) -> Figure:
 def axes_for(ax: Axes | None) -> Axes:
     """The caller's axes, or new ones."""
     if ax is None:
-        return new_figure(6.4, 4.2).add_subplot()
+        return figure_for(None, 6.4, 4.2).add_subplot()
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {ax!r:.60}.")
     return ax

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 
 from bpinfer._checks import Floats
 from bpinfer.graphics import _canvas, _scales
@@ -17,9 +17,7 @@ from bpinfer.graphics.true_size import draw_true_size
 
 def panels(fig: Figure | None) -> tuple[Axes, Axes]:
     """Two axes side by side."""
-    if fig is not None and not isinstance(fig, FigureBase):
-        raise TypeError(f"fig must be a matplotlib Figure, not {fig!r:.60}.")
-    fig = _canvas.new_figure(11, 4.2) if fig is None else fig
+    fig = _canvas.figure_for(fig, 11, 4.2)
     return fig.add_subplot(1, 2, 1), fig.add_subplot(1, 2, 2)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 from scipy.special import betaincinv, ndtri
 
 from bpinfer._checks import Floats
@@ -28,12 +28,10 @@ def plot_diagnostics(
     fig: Figure | None,
 ) -> Figure:
     """Draw residuals over time and size, their normal Q-Q plot and autocorrelation."""
-    if fig is not None and not isinstance(fig, FigureBase):
-        raise TypeError(f"fig must be a matplotlib Figure, not {fig!r:.60}.")
     title = _canvas.title(panel.name)
     if is_cut:
         title += f" (last {len(scores):,} transitions)"
-    fig = _canvas.new_figure(9, 6.4) if fig is None else fig
+    fig = _canvas.figure_for(fig, 9, 6.4)
     time, size, normal, lags = (fig.add_subplot(2, 2, at) for at in range(1, 5))
     _draw_over_time(time, panel, steps, scores)
     _draw_over_size(size, panel, steps, scores)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 
 from bpinfer._checks import Floats
 from bpinfer.graphics import _canvas
@@ -67,10 +67,8 @@ def _draw(ax: Axes, effect: Effect, alpha: float) -> None:
 
 def plot_effects(effects: list[Effect], alpha: float, fig: Figure | None) -> Figure:
     """Draw a panel for each: its factor against its column, 1 at the column's mean."""
-    if fig is not None and not isinstance(fig, FigureBase):
-        raise TypeError(f"fig must be a matplotlib Figure, not {fig!r:.60}.")
     across, down = min(len(effects), _ACROSS), math.ceil(len(effects) / _ACROSS)
-    fig = _canvas.new_figure(4.4 * across, 3.5 * down) if fig is None else fig
+    fig = _canvas.figure_for(fig, 4.4 * across, 3.5 * down)
     axes = [fig.add_subplot(down, across, at + 1) for at in range(len(effects))]
     for ax, effect in zip(axes, effects, strict=True):
         _draw(ax, effect, alpha)

@@ -60,8 +60,8 @@ def luck(fit: Fit) -> list[str]:
         advice = Message(
             "The bound ",
             Remedy("candidates", round(candidates)),
-            " limits the credit for "
-            "that, but a smaller one or the plain fit is safer for forecasts.",
+            " limits the credit for that, but a smaller one or the plain fit is safer "
+            "for forecasts.",
         )
     odds = (
         f"1 in {float(f'{1 / chance:.2g}'):,.0f}"

@@ -48,8 +48,8 @@ def conditions(
     if steps >= len(population.drivers.added):
         raise ValueError(
             f"The covariates and additions cover {len(population.drivers.added) - 1} "
-            "steps. For "
-            'more, use anchor="end" with exog= or added=, or the attribute process.'
+            'steps. For more, use anchor="end" with exog= or added=, or the attribute '
+            "process."
         )
     return Scenario(population.drivers.part(slice(1, steps + 1), slice(0)), None, [])
 

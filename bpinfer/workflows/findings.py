@@ -178,10 +178,9 @@ class Findings:
         """Whether Poisson births and Poisson counting already explain all scatter."""
         fit = (self._crowded or self._steady or self.members[0]).fit
         params = dict(zip(fit.estimate.names, fit.estimate.values, strict=True))
-        return (
-            params.get("env_var") == params.get("count_cv") == 0
-            and isinstance(fit.point.counting, NegativeBinomialCounting)
-            and self._unit == 1
+        has_no_spread = params.get("env_var") == params.get("count_cv") == 0
+        return has_no_spread and isinstance(
+            fit.point.counting, NegativeBinomialCounting
         )
 
     @cached_property

@@ -152,14 +152,21 @@ class PlainSummary:
             return ""
         among = "countless" if found.candidates == math.inf else f"{found.candidates:g}"
         used = self.findings.members[0].fit.estimate.conditional
-        trend = " to ".join(f"{x:+.1%}" for x in found.trends)
-        trend = trend and f", the trend from {trend},"
+        risk = f"extinction in {self.findings.horizons[-1]} {self._unit}s"
+        pairs = {
+            found.name: [f"{x:.3g}" for x in found.values],
+            "the trend": [f"{x:+.1%}" for x in found.trends],
+            risk: list(map(percent, found.risks)),
+        }
+        moves = [
+            f"{x} from {y[0]} to {y[1]}" for x, y in pairs.items() if len({*y}) > 1
+        ]
+        lasted = f"It had a {percent(found.survival)} chance of lasting this long. "
+        if not moves:
+            return f"{lasted}Correcting for that changes nothing here."
+        listed = " and ".join(filter(None, [", ".join(moves[:-1]), moves[-1]]))
         return Message(
-            f"It had a {percent(found.survival)} chance of lasting this long. As one "
-            f"survivor of {among}, {found.name} goes from {found.values[0]:.3g} to "
-            f"{found.values[1]:.3g}{trend} and extinction in "
-            f"{self.findings.horizons[-1]} {self._unit}s from "
-            f"{percent(found.risks[0])} to {percent(found.risks[1])}. ",
+            f"{lasted}Taking it as one survivor of {among} moves {listed}. ",
             "The table has that correction."
             if used
             else Message(
@@ -260,8 +267,8 @@ class PlainSummary:
             body += f"<tr><th>{escape(stub)}</th>{figures}</tr>\n"
         notes = "".join(f'<p class="note">{escape(note)}</p>\n' for note in self.notes)
         return (
-            f"<dl>\n{lines}</dl>\n<div "
-            f'class="wide"><table>\n<tr>{head}</tr>\n{body}</table></div>\n{notes}'
+            f"<dl>\n{lines}</dl>\n"
+            f'<div class="wide"><table>\n<tr>{head}</tr>\n{body}</table></div>\n{notes}'
         )
 
     def __str__(self) -> str:

@@ -103,8 +103,8 @@ def page(
             ),
         ]
         tables = [
-            f"<h3>{escape(name)}</h3>\n<div "
-            f'class="wide">{result.summary().as_html()}</div>'
+            f"<h3>{escape(name)}</h3>\n"
+            f'<div class="wide">{result.summary().as_html()}</div>'
             for name, result in results.items()
         ]
     return "\n".join(
