@@ -233,7 +233,8 @@ class Prediction:
         -------
         DataFrame
             ``risk`` is averaged over the plausible parameters, and ``lower`` and
-            ``upper`` hold 1 - alpha of them. A risk below about 1e-12 may show as 0.
+            ``upper`` hold 1 - alpha of them. Below about 0.001 that average is rough,
+            and a risk below about 1e-12 may show as 0.
 
         Examples
         --------
