@@ -23,9 +23,11 @@ def figures(counts: pd.Series, normals: np.ndarray | None) -> pd.Series:
     """The last step of the forecast and of the risk, by some draws or the usual."""
     result = bp.ParametricPSDBP(counts, zeros="missing").fit()
     if normals is not None:
-        forecaster_of(result).plausible = drawn_along(
-            fit_of(result).likelihood, normals
+        drawn, points = (
+            forecaster_of(result),
+            drawn_along(fit_of(result).likelihood, normals),
         )
+        drawn.plausible = drawn.finely_plausible = points
     limits = result.get_forecast(STEPS).summary_frame().iloc[-1]
     risk = result.extinction_risk(STEPS).iloc[-1].add_prefix("risk ")
     return pd.concat([limits[["lower", "median", "upper"]], risk])
@@ -34,14 +36,10 @@ def figures(counts: pd.Series, normals: np.ndarray | None) -> pd.Series:
 def errors(counts: pd.Series) -> dict[str, float]:
     ours, truth = figures(counts, None), figures(counts, NORMALS)
     wrong, width = (ours - truth).abs(), max(truth["upper"] - truth["lower"], 1)
-    is_small = 1e-3 < truth["risk risk"] < 0.05
     return {
         "The median, over the 95% width": wrong["median"] / width,
         "The 95% limits, over that width": wrong[["lower", "upper"]].max() / width,
         "The risk": wrong["risk risk"],
-        "A risk of 0.001 to 0.05, over itself": (
-            wrong["risk risk"] / truth["risk risk"] if is_small else np.nan
-        ),
         "The risk's limits": wrong[["risk lower", "risk upper"]].max(),
     }
 
@@ -49,7 +47,7 @@ def errors(counts: pd.Series) -> dict[str, float]:
 def main() -> None:
     with warnings.catch_warnings(action="ignore"):
         table = pd.DataFrame(map(errors, tqdm(chosen_series(), disable=None)))
-    found = {"Series": table.count(), "Median": table.median(), "Worst": table.max()}
+    found = {"Median": table.median(), "Worst": table.max()}
     show(pd.DataFrame(found).round(4).rename_axis("Error in").reset_index())
     show_machine()
 

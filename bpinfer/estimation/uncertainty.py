@@ -21,12 +21,13 @@ from bpinfer.estimation.refitting import FittedLikelihood
 from bpinfer.estimation.search import Search
 from bpinfer.numerics.support_points import support_points
 
+FEW, MANY = 48, 256  # draws: enough for an average over them, and for their own limits
 _NEAR_ENOUGH = 0.08  # in standard errors; from there a draw is placed untried
 
 
-def _normals(dimensions: int) -> Floats:
+def _normals(dimensions: int, least: int) -> Floats:
     """Evenly spread standard normal vectors, in opposite pairs; always the same."""
-    return support_points(dimensions, min(max(8 * dimensions, 24), 128))
+    return support_points(dimensions, min(max(16 * dimensions, least), MANY) // 2)
 
 
 def limits(draws: Any, alpha: float) -> Floats:
@@ -81,12 +82,12 @@ def drawn_along(fitted: FittedLikelihood, normals: Floats) -> list[Point]:
     return mapped(draw, list(normals), 1, "Parameters")
 
 
-def plausible_points(fit: Fit) -> list[Point]:
-    """Equally weighted draws of the parameters."""
+def plausible_points(fit: Fit, least: int) -> list[Point]:
+    """Equally weighted draws of the parameters: at least so many, if any are free."""
     process, estimate = fit.process, fit.estimate
     if fit.is_likelihood:
         fitted, count = fit.likelihood, fit.df_model
-        return drawn_along(fitted, _normals(count)) if count else [fitted.point]
+        return drawn_along(fitted, _normals(count, least)) if count else [fitted.point]
     if not estimate.errors[0] > 0:
         raise ValueError(
             Message(
@@ -95,7 +96,7 @@ def plausible_points(fit: Fit) -> list[Point]:
                 InPython(" Pass parameter_uncertainty=False."),
             )
         )
-    means = estimate.values[0] + estimate.errors[0] * _normals(1)[:, 0]
+    means = estimate.values[0] + estimate.errors[0] * _normals(1, least)[:, 0]
     means = np.clip(means, 0, limits_of(process.law).largest_mean)
     return [Point(Constant(m), process.law) for m in means.tolist()]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,18 +33,32 @@ class Origin:
     unit: float  # the sizes that are projected, for each that is reported
 
 
-def risk_table(
-    risks: Floats, weights: Floats, index: pd.Index, alpha: float
-) -> pd.DataFrame:
-    """The mean of some rows of risks, and the range that holds most of them."""
-    mean = np.clip(weights @ risks, risks.min(axis=0), risks.max(axis=0))
-    tails = [alpha / 2, 1 - alpha / 2]
-    if np.ptp(weights):
-        lower, upper = np.quantile(
-            risks, tails, 0, weights=weights, method="inverted_cdf"
+class Risks(NamedTuple):
+    """The risk by each step, in a weighted row for each draw of the parameters."""
+
+    rows: Floats
+    weights: Floats
+
+    def mean(self) -> Floats:
+        """The average, which is exact where all agree."""
+        rows = self.rows
+        return np.clip(self.weights @ rows, rows.min(axis=0), rows.max(axis=0))
+
+    def limits(self, alpha: float) -> Floats:
+        """The range that holds all but alpha of the rows."""
+        if not np.ptp(self.weights):
+            return limits(self.rows, alpha)
+        tails = [alpha / 2, 1 - alpha / 2]
+        return np.quantile(
+            self.rows, tails, 0, weights=self.weights, method="inverted_cdf"
         )
-    else:
-        lower, upper = limits(risks, alpha)
+
+
+def risk_table(
+    risks: Risks, finer: Risks, index: pd.Index, alpha: float
+) -> pd.DataFrame:
+    """The mean risk, by a forecast's own draws, and its limits by some finer ones."""
+    mean, (lower, upper) = risks.mean(), finer.limits(alpha)
     # A few bad draws can lift the mean of a tiny risk above its upper quantile.
     lower, upper = np.minimum(lower, mean), np.maximum(upper, mean)
     return pd.DataFrame({"risk": mean, "lower": lower, "upper": upper}, index).clip(

@@ -22,7 +22,7 @@ from bpinfer.estimation.prospects import (
     Survey,
 )
 from bpinfer.estimation.true_sizes import size_laws
-from bpinfer.estimation.uncertainty import plausible_points
+from bpinfer.estimation.uncertainty import FEW, MANY, plausible_points
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
@@ -41,6 +41,7 @@ class Request(NamedTuple):
     exog: Any = None
     added: Any = None
     unit: float = 1.0  # the individuals of the fit for each of the user's
+    is_fine: bool = False  # whether the draws' own limits are wanted
 
 
 class Forecaster:
@@ -53,7 +54,13 @@ class Forecaster:
     @cached_property
     def plausible(self) -> list[Point]:
         """Equally weighted draws of the parameters."""
-        return plausible_points(self.fit)
+        return plausible_points(self.fit, FEW)
+
+    @cached_property
+    def finely_plausible(self) -> list[Point]:
+        """More draws, for their own limits; no more where each has sizes to sum out."""
+        is_cheap = self.fit.panel.is_exact
+        return plausible_points(self.fit, MANY) if is_cheap else self.plausible
 
     def draws(self, request: Request) -> list[Draw]:
         """The parameters to run forward, each with its law of the present size."""
@@ -61,7 +68,9 @@ class Forecaster:
             self.fit.panel.population(request.population),
             request.initial,
         )
-        points = self.plausible if request.uncertain else [self.fit.point]
+        points = [self.fit.point]
+        if request.uncertain:
+            points = self.finely_plausible if request.is_fine else self.plausible
         if initial is None and self.fit.panel.is_exact:
             initial = int(population.counts[-1])
         if initial is not None:
@@ -77,7 +86,7 @@ class Forecaster:
 
     def projector(self, request: Request, share: float) -> Projector:
         """What runs the draws forward, with this share of the simulated paths."""
-        panel, (steps, name, _, _, exog, added, unit) = self.fit.panel, request
+        panel, (steps, name, _, _, exog, added, unit, _) = self.fit.panel, request
         ahead = (
             exog
             if isinstance(exog, Scenario)

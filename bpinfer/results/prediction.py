@@ -19,7 +19,7 @@ from bpinfer.estimation.true_sizes import size_table
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
-from bpinfer.results.forecast import Forecast, Origin, checked_mean, risk_table
+from bpinfer.results.forecast import Forecast, Origin, Risks, checked_mean, risk_table
 from bpinfer.results.forecaster import Forecaster, Request
 from bpinfer.results.hindcast import hindcast_table, without_last
 
@@ -254,15 +254,16 @@ class Prediction:
             added,
             self._unit,
         )
-        risks, weights, notes = [], [], []
-        for weight, member in self._members:
-            projector = member.projector(request, weight)
-            risks.append(projector.risks(floor))
-            weights += [weight / len(risks[-1])] * len(risks[-1])
-            notes += projector.notes("risks")
-        table = risk_table(
-            np.vstack(risks), np.array(weights), _coming(self._panel, request), alpha
+        risks, notes = _risks(self._members, request, floor)
+        has_more = parameter_uncertainty and any(
+            x.fit.panel.is_exact for _, x in self._members
         )
+        finer = (
+            _risks(self._members, request._replace(is_fine=True), floor)[0]
+            if has_more
+            else risks
+        )
+        table = risk_table(risks, finer, _coming(self._panel, request), alpha)
         table.attrs["notes"] = [
             *dict.fromkeys(notes),
             *cautions.beyond(self._panel, request.steps),
@@ -356,6 +357,16 @@ class Prediction:
 def _coming(panel: Panel, request: Request) -> pd.Index:
     last = panel.population(request.population).time(-1)
     return panel.timeline.labels(last + np.arange(1, request.steps + 1))
+
+
+def _risks(members: Members, request: Request, floor: float) -> tuple[Risks, list[str]]:
+    rows, weights, notes = [], [], []
+    for weight, member in members:
+        projector = member.projector(request, weight)
+        rows.append(projector.risks(floor))
+        weights += [weight / len(rows[-1])] * len(rows[-1])
+        notes += projector.notes("risks")
+    return Risks(np.vstack(rows), np.array(weights)), notes
 
 
 @working("Forecast")

@@ -149,7 +149,7 @@ class Results(Inference, Prediction):
             limits = self.conf_int(alpha).to_numpy()[:: len(self._names) // len(table)]
             return drawn.plot_by_size(table["m"], limits, fit.panel.name, alpha, ax)
         steps, capacity = fit.growth_steps, self.params.get("K", np.nan)
-        draws = self._forecaster.plausible if fit.is_likelihood else None
+        draws = self._forecaster.finely_plausible if fit.is_likelihood else None
         curve = growth_curve(fit, draws, drawn.sizes_shown(steps, capacity), alpha)
         label = "Survival-corrected m(z)" if fit.estimate.conditional else "Fitted m(z)"
         return drawn.plot_curve(fit.panel, steps, curve, capacity, label, alpha, ax)

@@ -151,7 +151,7 @@ class Findings:
         """The change in a step, by the member with a constant mean."""
         if (member := self._steady) is None:
             return None
-        changes = [_yearly_change(x) for x in member.plausible]
+        changes = [_yearly_change(x) for x in member.finely_plausible]
         return Range(_yearly_change(member.fit.point), *limits(changes, 0.05))
 
     @cached_property
