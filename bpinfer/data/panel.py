@@ -32,6 +32,22 @@ class Steps:
     def __getitem__(self, chosen: Any) -> Steps:
         return Steps(*(column[chosen] for column in vars(self).values()))
 
+    def autocorrelations(self, scores: Floats, lags: int) -> tuple[Floats, Floats]:
+        """At each lag, that of the scores truly so far apart, and its variance if none.
+
+        The variance is Ljung and Box's. With no such pair, the correlation is NaN.
+        """
+        centred, count = scores - scores.mean(), len(scores)
+        stamps = self.population * (np.ptp(self.time) + lags + 1) + self.time
+        sums, pairs = np.zeros(lags), np.zeros(lags)
+        for at in range(lags):
+            _, early, late = np.intersect1d(
+                stamps + at + 1, stamps, return_indices=True
+            )
+            sums[at], pairs[at] = centred[early] @ centred[late], len(early)
+        found = np.where(pairs > 0, sums / (centred @ centred or np.nan), np.nan)
+        return found, pairs / (count * (count + 2))
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:

@@ -81,26 +81,13 @@ def _draw_quantiles(ax: Axes, scores: Floats) -> None:
     ax.set(xlabel="Normal quantile", title="Normal Q-Q, with 95% band")
 
 
-def _correlations(steps: Steps, scores: Floats, lags: int) -> tuple[Floats, Floats]:
-    """The autocorrelation at each lag, and the pairs that are truly that far apart."""
-    centred = scores - scores.mean()
-    stamps = steps.population * (np.ptp(steps.time) + lags + 1) + steps.time
-    sums, pairs = np.zeros(lags), np.zeros(lags)
-    for at in range(lags):
-        _, early, late = np.intersect1d(stamps + at + 1, stamps, return_indices=True)
-        sums[at], pairs[at] = centred[early] @ centred[late], len(early)
-    return np.where(pairs > 0, sums / (centred @ centred or np.nan), np.nan), pairs
-
-
 def _draw_correlations(ax: Axes, steps: Steps, scores: Floats) -> None:
-    count = len(scores)
-    most = max(min(count // 3, int(np.ptp(steps.time)), _MOST_LAGS), 1)
-    correlations, pairs = _correlations(steps, scores, most)
+    most = max(min(len(scores) // 3, int(np.ptp(steps.time)), _MOST_LAGS), 1)
+    correlations, variances = steps.autocorrelations(scores, most)
     lags, known = np.arange(1, most + 1), np.isfinite(correlations)
     ax.vlines(lags[known], 0, correlations[known], color=INK, linewidth=1)
     ax.plot(lags[known], correlations[known], "o", color=INK, markersize=4)
-    # Ljung and Box's variance, so the band agrees with test_serial_correlation.
-    reach = ndtri(0.975) * np.sqrt(pairs / (count * (count + 2)))
+    reach = ndtri(0.975) * np.sqrt(variances)
     ax.bar(lags, 2 * reach, width=1, bottom=-reach, **_BAND)
     _scales.count_axis(ax, "x", most)
     top = min(2 * np.abs(np.r_[reach, correlations[known]]).max(), 1) or 1

@@ -70,16 +70,10 @@ def serial_correlation(residuals: Residuals, scores: Floats, lags: int) -> TestR
     """Ljung and Box's test, on pairs of residuals that are truly that far apart."""
     from scipy.special import chdtrc
 
-    steps, centred = residuals.steps, scores - scores.mean()
-    stamps = steps.population * (np.ptp(steps.time) + lags + 1) + steps.time
-    variance, count = float(centred @ centred), len(scores)
-    total, df = 0.0, 0
-    for lag in range(1, lags + 1):
-        _, early, late = np.intersect1d(stamps + lag, stamps, return_indices=True)
-        if len(early) and variance > 0:
-            correlation = float(centred[early] @ centred[late]) / variance
-            total += count * (count + 2) * correlation**2 / len(early)
-            df += 1
+    correlations, variances = residuals.steps.autocorrelations(scores, lags)
+    known = np.isfinite(correlations)
+    total = float(np.sum(correlations[known] ** 2 / variances[known]))
+    df = int(known.sum())
     if not df:
         raise ValueError(
             f"No two residuals that vary are within {lags} steps of each other, so "
