@@ -23,6 +23,20 @@ def fit(tmp_path, capsys):
     return run
 
 
+def test_a_column_of_errors_is_not_said_to_be_left_out(tmp_path, capsys):
+    file = tmp_path / "whales.csv"
+    file.write_text(
+        "year,count,se,boat\n"
+        + "".join(f"{2000 + t},{90 + t % 3 * 9},8,a\n" for t in range(8))
+    )
+    assert (
+        main(["fit", str(file), "--se", "se", "--mean", "constant", "--method", "mle"])
+        == 0
+    )
+    said = " ".join(capsys.readouterr().out.split())
+    assert "standard errors from 'se'" in said and "left out 'boat'." in said
+
+
 def test_each_error_names_the_flag_that_mends_it(fit):
     assert "pass --footnotes." in fit(VISITS)[2]
     assert "with --repeats max" in fit(VISITS, "--footnotes")[2]

@@ -133,6 +133,16 @@ def test_profile_limits_are_where_a_fixed_fit_meets_the_cutoff(mean, method):
     assert result.lr_test({name: limit}).pvalue == pytest.approx(0.05, abs=1e-4)
 
 
+def test_a_profile_that_passes_a_higher_peak_says_so():
+    def two_humps(z, a=-1.0):
+        return 1.1 + 0.05 * np.cos(a + 1) + 0.15 / (1 + np.exp(6 - 2 * a))
+
+    result = bp.ParametricPSDBP([10, 13, 17, 22], two_humps, "poisson").fit()
+    assert result.params["a"] == pytest.approx(-1, abs=0.1)
+    with pytest.warns(bp.ConvergenceWarning, match="found a better fit"):
+        result.conf_int()
+
+
 def test_intervals_end_at_zero_or_infinity_where_k_is_not_bounded():
     growing = bp.ParametricPSDBP([10, 11, 13, 15, 20, 27, 40, 62]).fit()
     low, high = growing.conf_int().loc["K"]

@@ -66,7 +66,7 @@ cdef void aim(Target* target, Layer* layer) noexcept nogil:
 
 
 cdef inline double interpolated(Target* target, double at, Py_ssize_t j) noexcept nogil:
-    """The log future just below node j; beyond the ends, a parabola that never rises."""
+    """The log future just below node j; past an end, a parabola that never rises."""
     cdef Py_ssize_t n = target.layer.n, k, order = min(n, <Py_ssize_t>ORDER), start
     cdef const double* x = target.logs
     cdef const double* table = target.differences

@@ -12,16 +12,9 @@ from bpinfer._ext.dynamics cimport Conditions, Dynamics, Step
 from bpinfer._ext.expectation cimport aim, expect
 from bpinfer._ext.layers cimport Layer, release
 from bpinfer._ext.passes cimport Chain, backward, forward, place
-from bpinfer._ext.sweep cimport (
-    LARGEST_SMALL,
-    ROOM,
-    Sweep,
-    dismiss,
-    new_sweep,
-    sweep_back,
-)
+from bpinfer._ext.sweep cimport ROOM, Sweep, dismiss, new_sweep, sweep_back
 
-cdef double NUDGE = 1e-5, SMALL = 20
+cdef double NUDGE = 1e-5
 
 
 cdef class HiddenChains:
@@ -113,10 +106,10 @@ cdef class HiddenChains:
 
     cdef Sweep* workspace(self) except NULL:
         # The more steps there are to share a matrix, the larger one they repay.
-        cdef double small = min(SMALL * sqrt(self.length - self.count), <double>LARGEST_SMALL)
+        cdef Py_ssize_t small = <Py_ssize_t>(20 * sqrt(self.length - self.count))
         cdef bint is_steady = self.conditions is None
         small *= is_steady and self.dynamics.stride == 1
-        return new_sweep(self.dynamics, is_steady, <Py_ssize_t>small, self.level)
+        return new_sweep(self.dynamics, is_steady, small, self.level)
 
     cdef double total(self, bint places) except? 1:
         # Beyond 100 times, each may lose less, so that their sum loses no more.

@@ -193,6 +193,7 @@ def project(
     cdef double[:, ::1] out = result
     cdef const Conditions* table = NULL
     cdef Stream stream
+    cdef double size
     cdef Py_ssize_t t, i
     cdef bint by_path = rows is not None
     if conditions is not None:
@@ -203,5 +204,6 @@ def project(
         with nogil:
             for i in range(starts.shape[0]):
                 dynamics.enter(table, rows[t, i] if by_path else t)
-                out[t, i] = draw_next(&stream, dynamics, out[t - 1, i] if t else starts[i])
+                size = out[t - 1, i] if t else starts[i]
+                out[t, i] = draw_next(&stream, dynamics, size)
     return result

@@ -190,7 +190,8 @@ cdef class Box:
         cdef bint is_shifted = False
         for i in range(n):
             h[i] = min(steps[i], (self.upper[i] - self.lower[i]) / 2)
-            centre[i] = at[i] = min(max(x[i], self.lower[i] + h[i]), self.upper[i] - h[i])
+            at[i] = min(max(x[i], self.lower[i] + h[i]), self.upper[i] - h[i])
+            centre[i] = at[i]
             is_shifted |= centre[i] != x[i]
         if is_shifted:
             middle = function(place)

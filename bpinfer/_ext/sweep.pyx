@@ -51,7 +51,7 @@ cdef inline bint shares_shape(Dynamics dynamics) noexcept nogil:
 cdef Sweep* new_sweep(
     Dynamics dynamics, bint is_steady, Py_ssize_t small, int level
 ) except NULL:
-    """The caller must `dismiss` it. Sizes up to ``small`` get a matrix."""
+    """The caller must `dismiss` it. Sizes up to about ``small`` get a matrix."""
     cdef Sweep* sweep = <Sweep*>malloc(sizeof(Sweep))
     if sweep == NULL:
         raise MemoryError
@@ -62,6 +62,7 @@ cdef Sweep* new_sweep(
         target.store = <double*>malloc(STORE * sizeof(double))
         memset(target.kept, 0, sizeof(target.kept))
     target.keeps_rows = target.store != NULL
+    small = min(small, <Py_ssize_t>LARGEST_SMALL)
     sweep.matrix = <double*>malloc((small + 1) * (small + 4) * sizeof(double))
     sweep.small = small if sweep.matrix != NULL else 0
     memset(sweep.has_row, 0, sizeof(sweep.has_row))
@@ -85,7 +86,9 @@ cdef inline double* row_of(const Sweep* sweep, double size) noexcept nogil:
     return sweep.matrix + <Py_ssize_t>size * (sweep.small + 4)
 
 
-cdef int fill_rows(Sweep* sweep, Dynamics dynamics, const Layer* source) except -1 nogil:
+cdef int fill_rows(
+    Sweep* sweep, Dynamics dynamics, const Layer* source
+) except -1 nogil:
     cdef Step step
     cdef double* row
     cdef int size
@@ -99,7 +102,9 @@ cdef int fill_rows(Sweep* sweep, Dynamics dynamics, const Layer* source) except 
     return 0
 
 
-cdef (double, double, double) multiply(Sweep* sweep, const Layer* source) noexcept nogil:
+cdef (double, double, double) multiply(
+    Sweep* sweep, const Layer* source
+) noexcept nogil:
     """Leave E[future] in the sums, over a scale.
 
     Returns the log of that scale, and the factors on the living and the dead future.

@@ -15,7 +15,8 @@ from bpinfer.estimation.refitting import Care, FittedLikelihood, Held
 from bpinfer.exceptions import ConvergenceWarning
 
 # A fit this close to a limit, in standard errors, gives it to about the square of that.
-_CLOSE, _NEAR = 0.01, 0.04
+_CLOSE = 0.01
+_NEAR = 0.04  # and a rough fit this near puts the next one close
 _NUDGE = 1e-3  # as a share of the distance from the estimate
 _MOST_STEPS = 60
 
@@ -52,9 +53,8 @@ class Profile:
             nearest = min(inner, key=lambda x: abs(x - at), default=None)
             near = self.fitted.point if nearest is None else self._fits[nearest].point
             fixed = {self.name: self.axis.value(at)}
-            self._fits[at] = held = self.fitted.best(fixed, near, care)
-            if care is not Care.ROUGH:
-                self._check(2 * (self.fitted.llf - held.llf), fixed)
+            self._fits[at] = self.fitted.best(fixed, near, care)
+            self._check(self._fits[at], fixed)
         return self._fits[at]
 
     def fit(self, at: float, care: Care = Care.USUAL) -> tuple[float, Point]:
@@ -62,11 +62,14 @@ class Profile:
         held = self._held(at, care)
         return 2 * (self.fitted.llf - held.llf), held.point
 
-    def _check(self, statistic: float, fixed: dict[str, float]) -> None:
-        if statistic < -0.02 and not self._warned:
+    def _check(self, held: Held, fixed: dict[str, float]) -> None:
+        gain = held.llf - self.fitted.llf
+        if gain > 0.01 and held.care is Care.ROUGH:  # a coarse grid can flatter
+            gain = self.fitted.on_usual_grid(held, fixed) - self.fitted.llf
+        if gain > 0.01 and not self._warned:
             self._warned = True
             warn(
-                f"The profile found a better fit, by {-statistic / 2:.2g} in "
+                f"The profile found a better fit, by {gain:.2g} in "
                 f"log-likelihood, at {fixed}. Refit with start_params near there.",
                 ConvergenceWarning,
             )
@@ -132,7 +135,6 @@ class Profile:
         """Whether a bound is within the interval. A higher peak would only agree."""
         fixed = {self.name: self.axis.value(bound)}
         llf = self.fitted.on_usual_grid(self._held(bound, Care.ROUGH), fixed)
-        self._check(2 * (self.fitted.llf - llf), fixed)
         return 2 * (self.fitted.llf - llf) < cutoff
 
     def crossing(self, side: int, cutoff: float) -> float:
