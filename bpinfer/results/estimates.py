@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -27,6 +27,12 @@ class Model(Protocol):
     exog_names: list[str]
 
 
+@lru_cache(64)
+def _index(*names: str) -> pd.Index:
+    """Kept, since an index of strings takes a tenth of a small fit's time."""
+    return pd.Index(names)
+
+
 class Estimates:
     """The part of a result that intervals, forecasts and tables are built on."""
 
@@ -48,7 +54,7 @@ class Estimates:
 
     @cached_property
     def _names(self) -> pd.Index:
-        return pd.Index(self._estimate.names)
+        return _index(*self._estimate.names).copy(deep=True)
 
     def _labelled(self, values: Any) -> pd.Series:
         return pd.Series(values, index=self._names, copy=True)
