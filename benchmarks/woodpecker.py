@@ -64,7 +64,7 @@ def main() -> None:
         start = time.process_time()
         llf = fit(table)
         seconds = time.process_time() - start
-        rows.append([name, f"{llf:.3f}", f"{seconds:.1f}", f"{peak_megabytes():.0f}"])
+        rows.append([name, f"{llf:.3f}", f"{seconds:.2f}", f"{peak_megabytes():.0f}"])
     show(pd.DataFrame(rows, columns=["Fit", "llf", "CPU s", "Peak MB so far"]))
     show_machine()
 

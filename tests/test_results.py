@@ -58,6 +58,15 @@ def test_a_plain_fit_with_doubtful_survival_points_to_the_conditional(fits):
     )
 
 
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_the_note_of_a_large_correction_quotes_both_fits_as_they_are(seed):
+    process = bp.Process(bp.Ricker(1.1, 6))
+    model = bp.ParametricPSDBP(process.simulate(40, 5, condition="survival", rng=seed))
+    plain, fair = model.fit(), model.fit("conditional")
+    (note,) = (x for x in fair.notes if "correction for survival is large" in x)
+    assert f"r from {plain.params['r']:.4g} to {fair.params['r']:.4g}" in note
+
+
 def test_users_text_stays_text():
     name = "=<b>50%_of & more</b>"
     summary = bp.GaltonWatson(CRANES.rename(name)).fit().summary()

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from bpinfer._checks import Floats
 from bpinfer._ext.density import log_pmf_table
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.search import Maximum, Search
@@ -98,25 +99,28 @@ def shown(value: float) -> str:
     return f"{value:,.0f}" if 1e3 < value < 1e12 else f"{value:.4g}"
 
 
-def _correction(
-    estimate: Estimate, search: Search, peak: Maximum, plain: Maximum
-) -> list[str]:
-    """Say so where conditioning has moved the fit by a standard error, or a quarter."""
-    shift = peak.x - plain.x
-    squared_errors = -float(shift @ plain.hessian @ shift)
-    least = 0.02 if squared_errors > 1 else 0.25
-    moves = [
+def _moves(search: Search, start: Floats, end: Floats, least: float) -> list[str]:
+    """Each parameter of the curve that changes by more than a share of itself."""
+    values = (search.free.values(x).tolist() for x in (start, end))
+    return [
         f"{name} from {shown(before)} to {shown(after)}"
         for name, before, after in zip(
-            search.parameters.curve.names,
-            search.free.values(plain.x).tolist(),
-            estimate.values.tolist(),
-            strict=False,
+            search.parameters.curve.names, *values, strict=False
         )
         if shown(before) != shown(after)
         and not abs(after - before) <= least * abs(before)
     ]
-    if not moves or squared_errors < 0.05:
+
+
+def _correction(unconditional: Search, peak: Maximum, plain: Maximum) -> list[str]:
+    """Say so where conditioning has moved the fit by a standard error, or a quarter."""
+    shift = peak.x - plain.x
+    squared_errors = -float(shift @ plain.hessian @ shift)
+    if squared_errors < 0.05:
+        return []
+    # The plain peak was found roughly, and a reader will check it against a table.
+    top, least = unconditional.climb(plain.x), 0.02 if squared_errors > 1 else 0.25
+    if not (moves := _moves(unconditional, top.x, peak.x, least)):
         return []
     return [
         f"The correction for survival is large: it moves {' and '.join(moves)}. The "
@@ -125,11 +129,10 @@ def _correction(
     ]
 
 
-def _luck(search: Search, peak: Maximum) -> list[str]:
+def _luck(unconditional: Search, peak: Maximum) -> list[str]:
     """Say so where a conditional fit explains the counts by luck alone."""
-    plain = Search(search.likelihood.plain(), search.free)
-    log_chance = plain(peak.x, None)[0] - peak.value
-    if not log_chance < _FAR_FETCHED * search.likelihood.panel.starts[1].sum():
+    log_chance = unconditional(peak.x, None)[0] - peak.value
+    if not log_chance < _FAR_FETCHED * unconditional.likelihood.panel.starts[1].sum():
         return []
     return [
         "At this maximum the population was all but doomed (a log chance of "
@@ -149,7 +152,8 @@ def notes(
     found = [] if peak.converged else [unconverged(search)]
     found += edges + _undetermined(estimate, search, peak, edges) + _held(estimate)
     if plain is not None:
-        found += _correction(estimate, search, peak, plain) + _luck(search, peak)
+        unconditional = Search(search.likelihood.plain(), search.free)
+        found += _correction(unconditional, peak, plain) + _luck(unconditional, peak)
     if not estimate.retvals["loglike_error"] <= 1e-3:
         found.append(accuracy(estimate.retvals["loglike_error"]))
     return found
