@@ -236,6 +236,28 @@ def test_a_step_of_no_width_at_a_hundred_million_is_one_integral():
     assert model.loglike([1.03, 0.3]) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.parametrize("env_var", [0, 1e-16])
+def test_poisson_steps_from_sizes_of_thirty_orders_of_magnitude(env_var):
+    """Counts this vague leave the first size a tail like a power."""
+    counts = pd.Series([2, 6, 0, 11, 53, 14, 0, 0, 0, 0, 1, 0])
+    curve, cv, rng = bp.Gompertz(1.46, 2.5), 2.3, np.random.default_rng(0)
+    firsts = np.exp(rng.uniform(np.log(0.5), np.log(1e30), 200_000)).round()
+    weights = stats.nbinom.pmf(2, cv**-2, 1 / (1 + cv**2 * firsts))
+    weights /= firsts * np.log1p(1 / (firsts - 0.5))
+    sizes = np.minimum(firsts, 1e18)
+    for _ in counts[1:]:
+        sizes = rng.poisson(sizes * curve(sizes))
+    model = bp.ParametricPSDBP(
+        counts, "gompertz", environment="gamma", counting="negative-binomial"
+    )
+    result = model.fit(
+        "conditional", fixed=curve.params | {"env_var": env_var, "count_cv": cv}
+    )
+    alive = np.average(sizes > 0, weights=weights)
+    assert result.survival_probability == pytest.approx(alive, abs=0.01)
+    assert result.mle_retvals["loglike_error"] < 1e-4
+
+
 def test_large_counts_agree_with_a_kalman_filter_on_their_logs():
     # A gamma environment is not lognormal, but at a variance of 0.002 it nearly is.
     sizes = bp.Process(1.02, env_var=0.002).simulate(60, 10**8, rng=1)

@@ -38,6 +38,9 @@ cdef extern from "tilts.h" nogil:
 
 cdef double FAINT = 1e-200      # a sum below this may have lost terms to underflow
 cdef double NO_MASS = 1e-16
+# A tilt is a difference of terms as large as its distance from the top node, or as the
+# shape if that is less. Beyond this, rounding would show.
+cdef double LONGEST_TILT = 1e6
 
 cdef double[LARGEST_SMALL + 1] INTEGERS
 for _size in range(LARGEST_SMALL + 1):
@@ -137,16 +140,18 @@ cdef Py_ssize_t choose_tilts(
     cdef Step reference
     if not (shares_shape(dynamics) and sweep.target.peak > -INFINITY):
         return 0
+    top = layer.nodes[layer.n - 1]
     for j in range(source.n):
         if needs_mass and fabs(source.mass[j]) <= NO_MASS:
             continue
         mean = dynamics.next_mean(source.nodes[j])
+        if fabs(top - mean) > LONGEST_TILT and variance * LONGEST_TILT < 1:
+            continue
         if mean > FAINT and resolves(layer, mean, mean * (1 + variance * mean), 1):
             sweep.chosen[count], sweep.means[count] = j, mean
             count += 1
     if not count:
         return 0
-    top = layer.nodes[layer.n - 1]
     set_step(&reference, Law.GAMMA_ENVIRONMENT, variance, top, 1, 0)
     fill_log_pmf(&reference, layer.nodes, layer.n, sweep.base)
     for j in range(layer.n):
