@@ -242,7 +242,7 @@ def test_poisson_steps_from_sizes_of_thirty_orders_of_magnitude(env_var):
     counts = pd.Series([2, 6, 0, 11, 53, 14, 0, 0, 0, 0, 1, 0])
     curve, cv, rng = bp.Gompertz(1.46, 2.5), 2.3, np.random.default_rng(0)
     firsts = np.exp(rng.uniform(np.log(0.5), np.log(1e30), 200_000)).round()
-    weights = stats.nbinom.pmf(2, cv**-2, 1 / (1 + cv**2 * firsts))
+    weights = count_chances("negative-binomial", counts[0], firsts, cv=cv)
     weights /= firsts * np.log1p(1 / (firsts - 0.5))
     sizes = np.minimum(firsts, 1e18)
     for _ in counts[1:]:
