@@ -37,14 +37,14 @@ def hidden() -> Iterator[None]:
 
 
 @contextmanager
-def working(label: str, total: int | None = None) -> Iterator[Callable[[], object]]:
+def working(label: str, total: int | None = None) -> Iterator[Callable[..., object]]:
     """Show a bar once the work has taken a second; gives the call that advances it.
 
     With no total it shows the time taken, unless another bar is open already.
     """
     depth = _depth.get()
     if depth is None or (depth and total is None) or not _is_watched():
-        yield lambda: None
+        yield lambda *_: None
         return
     from tqdm import tqdm
 

@@ -3,6 +3,7 @@
 import re
 import threading
 import time
+from functools import partial
 
 import pytest
 
@@ -51,6 +52,10 @@ def test_only_a_terminal_gets_a_bar(shown, job, labels):
 def test_work_inside_a_bar_adds_none_but_its_own_loops(shown):
     result = bp.ParametricPSDBP(COUNTS).fit()
     assert shown(result.summary) == {"Summary", "Intervals"}
+    bootstrap = partial(
+        result.conf_int, 0.2, "bootstrap", cols="r", repetitions=9, rng=0
+    )
+    assert shown(bootstrap) == {"Intervals", "Bootstrap"}
 
 
 def test_a_bar_appears_during_one_long_step(shown, monkeypatch):

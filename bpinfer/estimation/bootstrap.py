@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from bpinfer._checks import Floats, Seed
 from bpinfer._parallel import mapped
+from bpinfer._progress import hidden, working
 from bpinfer._warnings import warn
 from bpinfer.components.part import Params
 from bpinfer.components.point import Point
@@ -20,14 +23,14 @@ from bpinfer.estimation.refitting import FittedLikelihood
 from bpinfer.estimation.replicates import replicate
 from bpinfer.exceptions import ConvergenceWarning
 
-_MOST_ROUNDS = 3
+_BATCHES = 5  # that make up the replicates behind a limit
+_MOST_RENEWALS = 2  # of all those replicates, while the limit still moves
+_TIE = 1e-3  # a statistic below this is zero, to the tolerance of a search
 
 
-def over_replicates(
-    statistic: Callable[[Panel], Any], panels: Sequence[Panel], n_jobs: int
-) -> Floats:
-    """A statistic of each replicate, without those for which it is NaN."""
-    found = np.array(mapped(statistic, panels, n_jobs, "Bootstrap"))
+def _usable(statistics: Sequence[Any]) -> Floats:
+    """The replicates' statistics that are not NaN, if there are enough."""
+    found = np.array(statistics)
     usable = ~np.isnan(found.reshape(len(found), -1)).any(axis=1)
     if usable.mean() < 0.5:
         raise ValueError(
@@ -43,6 +46,22 @@ def over_replicates(
     return found[usable]
 
 
+def over_replicates(
+    statistic: Callable[[Panel], Any], panels: Sequence[Panel], n_jobs: int
+) -> Floats:
+    """A statistic of each replicate, without those for which it is NaN."""
+    return _usable(mapped(statistic, panels, n_jobs, "Bootstrap"))
+
+
+def _experiment(
+    fitted: FittedLikelihood, fixed: Params, truth: Point, count: int, rng: Seed
+) -> tuple[Callable[[Panel], float], list[Panel]]:
+    """The likelihood ratio of a hypothesis, and series drawn with it true."""
+    conditional, rng = fitted.estimate.conditional, np.random.default_rng(rng)
+    panels = replicate(fitted.panel, truth, conditional, count, rng)
+    return partial(fitted.ratio, fixed=fixed, truth=truth), panels
+
+
 def ratios_under(
     fitted: FittedLikelihood,
     fixed: Params,
@@ -52,17 +71,19 @@ def ratios_under(
     n_jobs: int,
 ) -> Floats:
     """The likelihood ratios of series that are drawn with a hypothesis true."""
-    conditional, rng = fitted.estimate.conditional, np.random.default_rng(rng)
-    panels = replicate(fitted.panel, truth, conditional, count, rng)
-    ratio = partial(fitted.ratio, fixed=fixed, truth=truth)
-    return over_replicates(ratio, panels, n_jobs)
+    return over_replicates(*_experiment(fitted, fixed, truth, count, rng), n_jobs)
+
+
+def _fewest(tail: float) -> int:
+    """The least number of replicates that reaches into a tail."""
+    return max(math.ceil((1 - 1e-9) / tail) - 1, 1)
 
 
 def require_enough(repetitions: int, tail: float) -> None:
     """Refuse a bootstrap too small to reach into a tail."""
-    if (repetitions + 1) * tail < 1 - 1e-9:
+    if repetitions < _fewest(tail):
         raise ValueError(
-            f"This level needs repetitions of at least {math.ceil(1 / tail) - 1}, "
+            f"This level needs repetitions of at least {_fewest(tail)}, "
             f"not {repetitions}."
         )
 
@@ -75,34 +96,79 @@ def _noise(alpha: float, count: int) -> float:
     return 2 * math.sqrt(alpha * (1 - alpha) / count) / density
 
 
+def _batches(count: int, alpha: float) -> list[int]:
+    """Sizes that add up to ``count``, and then those that may renew them."""
+    parts = min(_BATCHES, count // _fewest(alpha))
+    return [(count + i) // parts for i in range(parts)] * (1 + _MOST_RENEWALS)
+
+
+class _Limit:
+    """Where the data's statistic is its own bootstrap quantile, on one side.
+
+    That quantile changes slowly along the profile. So each batch of replicates is drawn
+    at the limit that those before it give, and the last ``count`` are pooled.
+    """
+
+    def __init__(self, profile: Profile, side: int, alpha: float, count: int) -> None:
+        from scipy.special import chdtri
+
+        self.profile, self.side, self.alpha, self.count = profile, side, alpha, count
+        self.ratios: deque[float] = deque(maxlen=count)
+        self.roots: deque[float] = deque(maxlen=count)  # where each was drawn
+        self._move(chdtri(1, alpha))
+
+    def _move(self, cutoff: float) -> None:
+        profile = self.profile
+        self.at = profile.crossing(self.side, cutoff)
+        there = profile.centre if math.isnan(self.at) else self.at
+        self.fixed = {profile.name: profile.axis.value(there)}
+        statistic, self.truth = profile.fit(there)
+        self.root = math.sqrt(min(max(statistic, 0), cutoff))
+        self.is_certain = self.at in profile.axis.bounds and statistic < _TIE
+
+    def draw(self, size: int, rng: np.random.Generator, n_jobs: int) -> None:
+        """Add a batch of replicates, and move to the limit that they give."""
+        experiment = _experiment(self.profile.fitted, self.fixed, self.truth, size, rng)
+        self.ratios.extend(mapped(*experiment, n_jobs, "Bootstrap"))
+        self.roots.extend([self.root] * size)
+        if known := sorted(x for x in self.ratios if not math.isnan(x)):
+            rank = math.ceil((1 - self.alpha) * (len(known) + 1) - 1e-9)
+            self._move(max(known[min(rank, len(known)) - 1], _TIE))
+
+    @property
+    def stands(self) -> bool:
+        """Whether its replicates were drawn, on average, within their noise of it."""
+        return self.is_certain or (
+            len(self.roots) == self.count
+            and abs(self.root - fmean(self.roots)) < _noise(self.alpha, self.count)
+        )
+
+
+def _settled(limit: _Limit, seed: int, n_jobs: int) -> float:
+    """The value of a limit, once it has had the replicates that it needs."""
+    rng, profile = np.random.default_rng(seed), limit.profile
+    with working("Bootstrap", limit.count) as advance, hidden():
+        for size in _batches(limit.count, limit.alpha):
+            if not limit.stands:
+                before = len(limit.ratios)
+                limit.draw(size, rng, n_jobs)
+                advance(len(limit.ratios) - before)
+    if limit.ratios:
+        _usable(limit.ratios)
+    if not limit.stands:
+        warn(
+            f"The {'lower' if limit.side < 0 else 'upper'} bootstrap limit of "
+            f"{profile.name} did not settle, and is rough. Try more repetitions.",
+            ConvergenceWarning,
+        )
+    return profile.value_at(limit.at)
+
+
 def inverted(
     profile: Profile, alpha: float, count: int, seed: int, n_jobs: int
 ) -> tuple[float, float]:
-    """The values that the bootstrap test does not reject.
-
-    At each limit, the cutoff is the statistic's own quantile when the limit is true.
-    That changes slowly, so a limit stands once a round has moved it by no more than
-    the noise of that quantile.
-    """
-    from scipy.special import chdtri
-
-    limits, noise = [], _noise(alpha, count)
-    for side in (-1, 1):
-        cutoff = chdtri(1, alpha)
-        at = profile.crossing(side, cutoff)
-        for _ in range(_MOST_ROUNDS):
-            there = profile.centre if math.isnan(at) else at
-            statistic, truth = profile.fit(there)
-            if at in profile.axis.bounds and statistic < 1e-3:
-                break
-            fixed = {profile.name: profile.axis.value(there)}
-            ratios = np.sort(
-                ratios_under(profile.fitted, fixed, truth, count, seed, n_jobs)
-            )
-            rank = min(math.ceil((1 - alpha) * (len(ratios) + 1) - 1e-9), len(ratios))
-            before, cutoff = (at, cutoff), max(ratios[rank - 1], 1e-3)
-            at = profile.crossing(side, cutoff)
-            if at == before[0] or abs(cutoff**0.5 - before[1] ** 0.5) < noise:
-                break
-        limits.append(profile.value_at(at))
-    return limits[0], limits[1]
+    """The values that the bootstrap test does not reject."""
+    low, high = (
+        _settled(_Limit(profile, side, alpha, count), seed, n_jobs) for side in (-1, 1)
+    )
+    return low, high

@@ -62,8 +62,8 @@ class Inference(Estimates):
         cols : list of str, optional
             The parameters wanted.
         repetitions, rng, n_jobs
-            For the bootstrap: the series drawn at each value tried, the seed, and
-            the number of worker processes.
+            For the bootstrap: the series behind each limit, the seed, and the
+            number of worker processes.
 
         Examples
         --------
