@@ -49,9 +49,9 @@ def working(label: str, total: int | None = None) -> Iterator[Callable[..., obje
     from tqdm import tqdm
 
     form, done = None if total else "{desc}: {elapsed}", threading.Event()
-    with tqdm(
-        desc=label, total=total, bar_format=form, delay=DELAY, miniters=0, leave=False
-    ) as bar:
+    # A smoothed rate would credit each item to the moment since the last tick.
+    style = {"bar_format": form, "smoothing": 0, "miniters": 0, "leave": False}
+    with tqdm(desc=label, total=total, delay=DELAY, **style) as bar:
 
         def tick() -> None:  # one item, or one kernel, may take all the time
             while not done.wait(_TICK):

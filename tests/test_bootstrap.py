@@ -80,3 +80,11 @@ def test_failed_replicates_are_reported_once_for_a_limit(interval):
     assert [root(x) for x in limits] == pytest.approx([1.96, 1.96], abs=0.4)
     with pytest.raises(ValueError, match="Only 0 of 199"):
         interval(lambda *_: math.nan)
+
+
+def test_an_end_beyond_the_reach_of_the_search_stays_open():
+    # Given survival, ever more turnover makes up for ever less growth.
+    result = bp.ParametricPSDBP([3, 7, 4, 2, 5]).fit("conditional")
+    limits = result.conf_int(0.1, "bootstrap", cols="turnover", repetitions=29, rng=0)
+    low, high = limits.loc["turnover"]
+    assert 0 < low < result.params["turnover"] and high == math.inf

@@ -124,7 +124,11 @@ class _Limit:
         self.fixed = {profile.name: profile.axis.value(there)}
         statistic, self.truth = profile.fit(there)
         self.root = math.sqrt(min(max(statistic, 0), cutoff))
-        self.is_certain = self.at in profile.axis.bounds and statistic < _TIE
+        # No cutoff rejects an end that fits as well as any. And an end that is open
+        # though it fits badly, for the search's own bounds, is no model to draw from.
+        self.is_certain = self.at in profile.axis.bounds and not (
+            _TIE <= statistic <= cutoff
+        )
 
     def draw(self, size: int, rng: np.random.Generator, n_jobs: int) -> None:
         """Add a batch of replicates, and move to the limit that they give."""
