@@ -88,3 +88,9 @@ def test_an_end_beyond_the_reach_of_the_search_stays_open():
     limits = result.conf_int(0.1, "bootstrap", cols="turnover", repetitions=29, rng=0)
     low, high = limits.loc["turnover"]
     assert 0 < low < result.params["turnover"] and high == math.inf
+
+
+def test_series_that_pass_the_largest_count_are_refused_in_the_bootstraps_words():
+    result = bp.GaltonWatson([10**9, 10**10, 10**11, 10**12], "poisson").fit()
+    with pytest.raises(OverflowError, match="no bootstrap"):
+        result.lr_test({"m": 10}, bootstrap=19, rng=0)

@@ -16,7 +16,7 @@ from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.projection import free_paths
 from bpinfer.numerics.simulation import simulate_paths
-from bpinfer.numerics.walk import walk
+from bpinfer.numerics.walk import PopulationOverflow, walk
 from bpinfer.numerics.weights import survival_tilt
 
 _MOST_DRAWN = 3e7  # steps, in the search for paths that survive
@@ -104,5 +104,11 @@ def replicate(
 ) -> list[Panel]:
     """Censuses with the starts, gaps, visits and conditioning of a real one."""
     draw = _observed if panel.is_plain else _recounted
-    drawn = [draw(each, point, conditional, count, rng) for each in panel.populations]
+    try:
+        drawn = [draw(x, point, conditional, count, rng) for x in panel.populations]
+    except PopulationOverflow:
+        raise PopulationOverflow(
+            f"Series drawn from {point.curve!r} pass 10^12 individuals, so there can "
+            "be no bootstrap. Read the fit's notes, and use another method."
+        ) from None
     return [panel.of(each) for each in zip(*drawn, strict=True)]
