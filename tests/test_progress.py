@@ -65,6 +65,14 @@ def test_a_bar_appears_during_one_long_step(shown, monkeypatch):
     assert shown(lambda: nap(0.6)) == {"Nap"}
 
 
+def test_a_bars_rate_counts_the_time_between_its_ticks(monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "DELAY", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    _progress.collected(map(time.sleep, [0.5] * 2), 2, "Naps")
+    rates = re.findall(r"([\d.]+)(it/s|s/it)", capsys.readouterr().err)
+    assert rates and all(unit == "s/it" or float(x) <= 2 for x, unit in rates)
+
+
 @pytest.mark.parametrize("counting", [None, "poisson"])
 def test_ctrl_c_stops_a_fit_and_its_bar(shown, ctrl_c, counting):
     model = bp.ParametricPSDBP(COUNTS * 20, slow_curve, counting=counting)
