@@ -39,10 +39,12 @@ wheel: $(VENV)/group-build
 		ls lib/*/site-packages/bpinfer/py.typed lib/*/site-packages/bpinfer/_ext/rows.pyi
 
 # The tests, on a copy whose kernels check every index and every access. Needs GCC.
+# With the default quarantine a worker grows until joblib takes it for a leak.
 sanitize: $(INSTALLED) $(VENV)/group-test $(VENV)/group-build
 	BPINFER_SANITIZE=1 $(BIN)/python setup.py --quiet build \
 		--build-base build/sanitize --build-lib build/sanitize/lib
-	cd build/sanitize/lib && ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$$PWD" \
+	cd build/sanitize/lib && PYTHONPATH="$$PWD" \
+		ASAN_OPTIONS=detect_leaks=0:quarantine_size_mb=64 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q --capture=sys $(abspath tests)
 
