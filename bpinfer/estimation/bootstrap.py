@@ -25,7 +25,7 @@ from bpinfer.exceptions import ConvergenceWarning
 
 _BATCHES = 5  # that make up the replicates behind a limit
 _MOST_RENEWALS = 2  # of all those replicates, while the limit still moves
-_TIE = 1e-3  # a statistic below this is zero, to the tolerance of a search
+TIE = 1e-3  # statistics this close are equal, to the tolerance of a search
 
 
 def _usable(statistics: Sequence[Any]) -> Floats:
@@ -127,7 +127,7 @@ class _Limit:
         # No cutoff rejects an end that fits as well as any. And an end that is open
         # though it fits badly, for the search's own bounds, is no model to draw from.
         self.is_certain = self.at in profile.axis.bounds and not (
-            _TIE <= statistic <= cutoff
+            TIE <= statistic <= cutoff
         )
 
     def draw(self, size: int, rng: np.random.Generator, n_jobs: int) -> None:
@@ -137,7 +137,7 @@ class _Limit:
         self.roots.extend([self.root] * size)
         if known := sorted(x for x in self.ratios if not math.isnan(x)):
             rank = math.ceil((1 - self.alpha) * (len(known) + 1) - 1e-9)
-            self._move(max(known[min(rank, len(known)) - 1], _TIE))
+            self._move(max(known[min(rank, len(known)) - 1], TIE))
 
     @property
     def stands(self) -> bool:

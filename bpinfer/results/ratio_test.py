@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bpinfer._checks import Floats, Seed
-from bpinfer.estimation.bootstrap import ratios_under
+from bpinfer.estimation.bootstrap import TIE, ratios_under
 from bpinfer.estimation.refitting import Care, FittedLikelihood
 from bpinfer.results.diagnostics import TestResult
 
@@ -40,7 +40,6 @@ def lr_test(
             statistic, pvalue, df, f"{title}, by chi-square.{caution}"
         )
     ratios = ratios_under(fitted, fixed, truth, count, rng, n_jobs)
-    # Ties, as at zero on an edge, are blurred by the search's tolerance.
-    pvalue = (1 + np.sum(ratios >= statistic - 1e-3)) / (1 + len(ratios))
+    pvalue = (1 + np.sum(ratios >= statistic - TIE)) / (1 + len(ratios))
     description = f"{title}, by {len(ratios)} bootstrap series."
     return LikelihoodRatioTest(statistic, float(pvalue), df, description, ratios)
