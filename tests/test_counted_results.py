@@ -226,12 +226,17 @@ def test_what_is_refused(model, options, message):
             "1 or more",
         ),
         (lambda: bp.ParametricPSDBP([0, 0, 0, 0], counting="poisson"), "Every count"),
-        (lambda: bp.ParametricPSDBP([3, 0, 4], se=1), "count of 0"),
     ],
 )
 def test_other_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_count_of_zero_may_have_a_standard_error():
+    counts = [6, 4, 0, 3, 5]
+    sizes = bp.GaltonWatson(counts, "poisson", se=2).fit().true_size()
+    assert 1 <= sizes["median"][2] < 6
 
 
 def test_a_detection_near_zero_is_an_edge():

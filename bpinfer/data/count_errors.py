@@ -131,11 +131,6 @@ class ErrorTables:
                     f" {place(at)} is {errors[at]:g}. Correct it, or use 0 for an "
                     "exact count.",
                 )
-            for at in np.flatnonzero((errors > 0) & (counts == 0)).tolist():
-                raise _refusal(
-                    "se",
-                    f" {place(at)} is {errors[at]:g} for a count of 0, which has no "
-                    "relative error. Make it 0 if none were there, or else NaN.",
-                )
+            # A count of 0 has no relative error, so it keeps its standard error.
             cvs = errors / np.where(counts > 0, counts, 1)
         return replace(population, counts=counts, errors=CountErrors(efforts, cvs))

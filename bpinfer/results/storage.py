@@ -98,7 +98,8 @@ def _name(record: Any) -> Hashable:
     return tuple(map(_name, record)) if isinstance(record, list) else record
 
 
-def _census_record(panel: Panel) -> dict[str, Any]:
+def census_record(panel: Panel) -> dict[str, Any]:
+    """Checked counts as data."""
     return {
         "timeline": asdict(panel.timeline),
         "several": panel.several,
@@ -214,7 +215,7 @@ def record(specification: dict[str, Any], fit: Fit) -> dict[str, Any]:
     numbers["process"] = estimate.process and _process_record(estimate.process)
     return {
         "model": specification,
-        "census": _census_record(fit.panel),
+        "census": census_record(fit.panel),
         "estimate": numbers,
     }
 
