@@ -178,6 +178,25 @@ def _add_format(group: Any) -> None:
         help="processes, for several populations; -1 for all processors")  # fmt: skip
 
 
+def _counted(text: str) -> str | float:
+    try:
+        return text if text in ("all", "index") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"must be all, index or a share such as 0.1, not {text!r}"
+        ) from None
+
+
+def _add_population(group: Any) -> None:
+    add = group.add_argument
+    add("--counted", type=_counted, metavar="WHAT",
+        help="what was counted: all (default), a share like 0.1, or index")  # fmt: skip
+    add("--added", metavar="COLUMN", help="past releases less removals")
+    add("--future-added", type=int, metavar="N", help="the same, in each step to come")
+    add_choice(group, "--trend", ("fades", "continues", "stops"),
+               "the present trend {} (default: fades)")  # fmt: skip
+
+
 def _add_assessment(group: Any) -> None:
     add = group.add_argument
     add("--horizon", type=_whole(1, 1000), default=20, metavar="STEPS",
@@ -242,6 +261,7 @@ def parser() -> argparse.ArgumentParser:
                  usage="bpinfer assess (FILE | --dataset NAME) [options]")  # fmt: skip
     add_input(assess.add_argument_group("input"))
     _add_counts(assess.add_argument_group("counts"))
+    _add_population(assess.add_argument_group("population"))
     _add_assessment(assess.add_argument_group("output"))
 
     fit = add("fit", help="fit the counts in a file", description=_FIT,
