@@ -48,12 +48,13 @@ sanitize: $(INSTALLED) $(VENV)/group-test $(VENV)/group-build
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q --capture=sys $(abspath tests)
 
-# The tests, with every dependency at the lower bound that pyproject.toml states.
+# The tests, with every dependency and extra at the lower bound in pyproject.toml.
 oldest:
 	$(PYTHON) -m venv build/oldest
-	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > build/oldest/pins
+	sed -n '/^dependencies/,/^\[dependency-groups]/p' pyproject.toml \
+		| grep -o '"[^"]*>=[^"]*"' | tr -d '"' | sed 's/>=/==/' > build/oldest/pins
 	build/oldest/bin/python -m pip install --quiet "pip>=25.1"
-	build/oldest/bin/python -m pip install --quiet -c build/oldest/pins . --group test
+	build/oldest/bin/python -m pip install --quiet -r build/oldest/pins . --group test
 	cd build/oldest && bin/python -m pytest -q $(abspath tests)
 
 benchmark: $(INSTALLED) $(VENV)/group-benchmark
