@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bpinfer as bp
+from bpinfer.data.timeline import read_index
 
 COUNTS = [12, 15, 11, 18, 20, 17]
 YEARS = [1990, 1991, 1992, 1994, 1995, 1996]
@@ -155,3 +156,24 @@ def test_a_count_that_arithmetic_has_blurred_is_whole():
     assert census.counts.tolist() == [97, 30, 29] and not census.notes
     with pytest.raises(bp.DataError, match="not a whole number"):
         bp.Census([97.000001, 30])
+
+
+@pytest.mark.parametrize(
+    ("index", "step", "expected"),
+    [
+        (pd.Index([2001, 2002], name="Year"), None, True),
+        (pd.Index([1, 2], name="SurveyYear"), None, True),
+        (pd.Index([1, 2], name="Année"), None, True),
+        (pd.Index([2001, 2002], name="Season"), None, True),
+        (pd.Index([2001, 2002], name="time"), None, True),
+        (pd.to_datetime(["2001-05-01", "2002-05-01"]), "Y-JUN", True),
+        (pd.Index([1, 2], name="Season"), None, False),
+        (pd.Index([2001, 2002], name="Generation"), None, False),
+        (pd.Index([1, 2], name="day_of_year"), None, False),
+        (pd.Index([2001, 2003], name="year"), 2, False),
+        (pd.to_datetime(["2001-05-01", "2001-06-01"]), None, False),
+    ],
+)
+def test_whether_a_step_is_a_year(index, step, expected):
+    timeline, times = read_index(index, step)
+    assert timeline.is_yearly(times[0]) is expected

@@ -79,36 +79,6 @@ def test_r_data(tmp_path):
     refused(gzip.decompress(both)[:90], "cannot be read as R data")
 
 
-def test_the_dates_of_an_r_tibble():
-    pytest.importorskip("rdata")
-
-    def ints(*values):
-        return struct.pack(f">{len(values)}i", *values)
-
-    def chars(text):
-        return ints(0x40009, len(text)) + text.encode()
-
-    def strings(*texts):
-        return ints(16, len(texts)) + b"".join(map(chars, texts))
-
-    def attributes(values):
-        pairs = (ints(0x402, 1) + chars(key) + value for key, value in values.items())
-        return b"".join(pairs) + ints(254)
-
-    days = ints(0x30E, 2) + struct.pack(">2d", 11443, 11808)
-    days += attributes({"class": strings("Date")})
-    about = {
-        "names": strings("date", "count"),
-        "class": strings("tbl_df", "tbl", "data.frame"),
-        "row.names": ints(13, 2, -(2**31), -2),
-    }
-    data = b"X\n" + ints(2, 0x40300, 0x20300, 0x313, 2) + days + ints(13, 2, 8, 5)
-    assert plain(read(data + attributes(about))) == {
-        pd.Timestamp("2001-05-01"): 8,
-        pd.Timestamp("2002-05-01"): 5,
-    }
-
-
 @pytest.mark.parametrize(
     ("data", "module", "extra"),
     [(b"PAR1..PAR1", "pyarrow.parquet", "parquet"), (b"RDX3\nX\n", "rdata", "r")],

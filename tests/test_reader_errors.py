@@ -85,7 +85,6 @@ def test_a_doubtful_count(cell, form, place):
             "site,year,n\na,2001,1\n,2002,2\nb,2001,3\nb,2002,3\n",
             "Row 3, column 'site'",
         ),
-        ("site,year,n\nBay,2001,1\nbay,2002,2\nx,2001,3\n", "only in letter case"),
         ("site,2001,2002,2003*\na,1,2,3\nb,1,2,3\n", "Row 1, column 4: '2003*'"),
         ("site,2001,2O02,2003\na,1,2,3\nb,1,2,3\n", "Row 1, column 3: '2O02'"),
         ("site,2001,2002,2002\na,1,2,3\nb,1,2,3\n", "repeats the time of column 3"),

@@ -53,7 +53,8 @@ def as_frame(counts: Any) -> pd.DataFrame:
     """A checked frame of populations to fit apart, whose names may repeat."""
     table = as_pandas(counts)
     frame = pd.DataFrame(table).set_axis(with_dates(table.index))
-    frame.attrs = {}  # or every column would carry them to its worker
+    # Every column carries these to its worker, so only what Census reads is kept.
+    frame.attrs = {x: y for x, y in table.attrs.items() if x == "repeats"}
     _refuse_labels(frame)
     return frame
 

@@ -12,11 +12,16 @@ from numpy.typing import NDArray
 
 from bpinfer import _checks
 from bpinfer._messages import InPython, Message, Remedy, argument
+from bpinfer._text import without_controls
+from bpinfer.data import words
+from bpinfer.data.patterns import is_year
 from bpinfer.exceptions import DataError
 
 Times = NDArray[np.int64]
 
 _HALF_YEAR = 182  # days
+_NOT_YEARS = words.GENERATION | words.QUARTER | words.MONTH | words.WEEK | words.DAY
+_YEARS = words.YEAR - words.GENERATION - words.SEASON
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,14 @@ class Timeline:
     def label(self, time: int) -> Any:
         """The label of one step."""
         return self.labels(np.array([time]))[0]
+
+    def is_yearly(self, time: int) -> bool:
+        """Whether a step is a year, by the name of the times and one step's label."""
+        if self.freq is not None:
+            return self.freq.startswith("Y") and self.stride == 1
+        if self.stride != 1 or words.has_word(self.name, _NOT_YEARS):
+            return False
+        return words.has_word(self.name, _YEARS) or is_year(int(self.origin + time))
 
 
 def _whole_numbers(index: pd.Index) -> Times:
@@ -100,6 +113,16 @@ def _periods_given(dates: pd.DatetimeIndex, step: str) -> pd.PeriodIndex:
     within_day = freq.rule_code in ("h", "min", "s")
     on_step = not ((periods[0].asi8 - periods[0].asi8[0]) % freq.n).any()
     return periods[0] if within_day and on_step else periods[-1]
+
+
+def period_starts(dates: pd.DatetimeIndex, step: str) -> NDArray[np.datetime64]:
+    """The start of the period, such as "Y-JUN", in which each date lies."""
+    try:
+        periods = _periods_given(dates, step)
+    except (TypeError, ValueError, AttributeError):
+        problem = f" must be a period such as M, W, Y or Y-JUN, not {step!r}."
+        raise DataError(Message(argument("step"), problem)) from None
+    return periods.asfreq("s", "start").asi8.astype("datetime64[s]")
 
 
 def _regular_periods(dates: pd.DatetimeIndex) -> tuple[pd.PeriodIndex, int] | None:
@@ -187,7 +210,7 @@ def read_index(
 
     With ``repeats`` several labels may share a step, and the steps are an array.
     """
-    name = index.name if isinstance(index.name, str) else None
+    name = without_controls(index.name) if isinstance(index.name, str) else None
     runs_on = isinstance(index, pd.RangeIndex) and index.step == 1
     if runs_on and step is None and not repeats:
         return Timeline(name or _default_name(index.start)), index.start
@@ -223,6 +246,7 @@ def _refuse_repeats(index: pd.Index, times: Times) -> None:
                 f"There are two counts for {index[twice.argmax()]}. Combine them with ",
                 Remedy("repeats"),
                 InPython(" of read_counts()"),
+                InPython(", which also takes step=" if index.is_unique else ""),
                 ", fit them as visits to one population with ",
                 Remedy("counting"),
                 InPython(" of the model"),

@@ -11,10 +11,12 @@ def _set(words: str) -> frozenset[str]:
 
 MISSING = _set("na n/a n.a. n.a #n/a <na> nan null none nd n.d. missing . ? \\n")
 
+GENERATION = _set("generation gen generacion")
+SEASON = _set("season saison temporada")
 YEAR = _set(
-    "year years yr season generation gen an annee saison jahr ano anno jaar ar aar "
-    "vuosi rok temporada generacion год 年 年份 年度"
+    "year years yr an annee jahr ano anno jaar ar aar vuosi rok год 年 年份 年度"
 )
+YEAR |= GENERATION | SEASON
 DATE = _set("date datum fecha дата 日期")
 MONTH = _set("month mois monat mes")
 WEEK = _set("week wk semaine woche kw semana")
@@ -87,6 +89,11 @@ def fold(name: str) -> str:
     """Drop the letter case and the accents of a name."""
     letters = unicodedata.normalize("NFKD", name.casefold())
     return "".join(c for c in letters if not unicodedata.combining(c))
+
+
+def loosely(name: str) -> str:
+    """A name without what typists vary: case, accents, and - or _ for a space."""
+    return re.sub(r"[-_ ]+", " ", fold(name))
 
 
 @lru_cache(4096)

@@ -12,9 +12,11 @@ from bpinfer._checks import Floats
 from bpinfer._messages import Message, Remedy
 from bpinfer._warnings import warn
 from bpinfer.data import words
-from bpinfer.data.reader._grid import Coded, Codes, check_cells, quote
+from bpinfer.data.reader._doubts import warn_of_changing_sites, warn_of_uneven_rows
+from bpinfer.data.reader._grid import Coded, Codes, check_cells, quote, refusal
 from bpinfer.data.reader._numbers import CellError, parse_counts, readings
 from bpinfer.data.reader._table import Table
+from bpinfer.data.timeline import period_starts
 
 COMBINE = Message(
     "Combine the counts with ",
@@ -37,6 +39,22 @@ class Request:
     one_population: bool
     repeats: str | None
     absent: str
+    step: str | None
+
+    def in_steps(self, times: Coded) -> Coded:
+        """Each date as the start of its step, so that those of one step are repeats."""
+        if self.step is None:
+            return times
+        if not isinstance(times.values[0], datetime):
+            raise refusal(
+                Remedy("step", self.step),
+                f" needs dates, and the times are numbers such as {times.values[0]}. "
+                "Leave it out, or name a column of dates with ",
+                Remedy("time"),
+                ".",
+            )
+        dates = pd.DatetimeIndex(np.array(times.values, "datetime64[us]"))
+        return times.recoded(period_starts(dates, self.step).tolist())
 
 
 @dataclass(frozen=True)
@@ -71,8 +89,9 @@ def read_block(table: Table, columns: list[int], whole: bool | None = None) -> F
         warn(
             Message(
                 f"Row {grid.lines[row]}, column {table.title(columns[column])} was "
-                "read as a gap, but in an .xls or .xlsb file an error such as #REF! "
-                "looks like a blank. Save it as .xlsx or, if it has no errors, pass ",
+                "read as a gap, but in an .xls, .xlsb or malformed workbook an error "
+                "such as #REF! looks like a blank. Save it as .xlsx or, if it has no "
+                "errors, pass ",
                 Remedy("missing", "", 'missing=[""]'),
                 ".",
             )
@@ -110,8 +129,23 @@ def told_apart(names: list[str]) -> list[str]:
     return result
 
 
+def merged_sites(table: Table, taken: list[int], request: Request) -> Codes:
+    """A number for each row's site, where sites are added up or averaged; else 0."""
+    columns = [
+        i
+        for i in table.used
+        if i not in taken
+        and words.has_word(table.names[i], words.POPULATION - words.LABEL)
+        and not words.has_word(table.names[i], words.SIZE | words.VISIT)
+        and not words.is_annotation(table.names[i])
+    ]
+    if columns and request.repeats in ("sum", "mean"):
+        return table.labels(columns).codes
+    return np.zeros(len(table), np.int8)
+
+
 def from_block(
-    block: Floats, times: Coded, names: Coded, repeats: str | None
+    block: Floats, times: Coded, names: Coded, sites: Codes, request: Request
 ) -> pd.DataFrame:
     """The frame of a block with a row for each of `times` and a column a name."""
     if block.shape == (len(times.values), len(names.values)):
@@ -119,34 +153,53 @@ def from_block(
     rows, columns = block.shape
     times = Coded(np.repeat(times.codes, columns), times.values)
     names = Coded(np.tile(names.codes, rows), names.values)
-    block, times, _ = spread(block.ravel(), times, names, repeats)
+    sites = np.broadcast_to(sites, block.shape).ravel()
+    block, times, _ = spread(block.ravel(), times, names, sites, request)
     return to_frame(block, times, names.values)
 
 
 def spread(
-    values: Floats, times: Coded, names: Coded, repeats: str | None
+    values: Floats, times: Coded, names: Coded, sites: Codes, request: Request
 ) -> tuple[Floats, Coded, np.ndarray]:
     """From a count a row to a block, the times of its rows, and the cells filled."""
     rows = Coded(np.arange(len(times.values)), times.values)
     at = times.codes
-    if repeats:
+    if request.repeats == "keep":
         groups = pd.Series(values).groupby(names.keys(times), sort=False)
-    if repeats == "keep":
         visits = groups.cumcount().to_numpy()
         most = np.zeros(len(times.values), int)
         np.maximum.at(most, at, visits + 1)
         rows = Coded(np.repeat(rows.codes, most), times.values)
         at = (np.cumsum(most) - most)[at] + visits
-    elif repeats:
-        values = groups.transform(repeats).to_numpy()
-    if repeats == "sum":  # a sum that lacks a part would pass for a decline
-        complete = groups.transform("count") == groups.transform("size")
-        values = np.where(complete, values, np.nan)
+    elif request.repeats:
+        values = _combined(values, times, names, sites, request)
     shape = len(rows.codes), len(names.values)
     check_cells(*shape)
     block, filled = np.full(shape, np.nan), np.zeros(shape, bool)
     block[at, names.codes], filled[at, names.codes] = values, True
     return block, rows, filled
+
+
+def _combined(
+    values: Floats, times: Coded, names: Coded, sites: Codes, request: Request
+) -> Floats:
+    """For each row, the maximum, sum or mean of its population at its time."""
+    how = str(request.repeats)
+    groups = pd.Series(values).groupby(names.keys(times), sort=False)
+    combined = groups.transform(how).to_numpy()
+    if how == "max":
+        return combined
+    if how == "sum":  # a sum that lacks a part would pass for a decline
+        complete = groups.transform("count") == groups.transform("size")
+        combined = np.where(complete, combined, np.nan)
+    parts = pd.DataFrame({"name": names.codes, "time": times.codes, "site": sites})
+    if request.absent == "zero":  # a species needs no row where another has one
+        warn_of_changing_sites(parts.assign(name=0)[~np.isnan(values)], times, how)
+        return combined
+    parts = parts[~np.isnan(values + combined)]
+    if not (how == "sum" and warn_of_uneven_rows(parts, times, names)):
+        warn_of_changing_sites(parts, times, how)
+    return combined
 
 
 def compact(values: Floats) -> np.ndarray:

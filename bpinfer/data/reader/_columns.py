@@ -86,7 +86,8 @@ def _names_population(table: Table, column: int, text: bool, repeats: int) -> bo
 
 def _one_grouping(table: Table, found: list[int]) -> list[int]:
     """The first of several columns if they group alike, as a code and a name do."""
-    codes = [table.column(i).codes for i in found]
+    columns = map(table.column, found)
+    codes = [x.recoded(list(map(words.loosely, x.values))).codes for x in columns]
     if not all(np.array_equal(each, codes[0]) for each in codes):
         problem = f"Several columns could name the populations: {table.titles(found)}."
         raise refusal(

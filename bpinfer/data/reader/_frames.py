@@ -1,6 +1,7 @@
-"""From Parquet and R data to cells, through the libraries of optional extras."""
+"""From a typed table, such as a Parquet file, to cells."""
 
 import io
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -15,14 +16,14 @@ from bpinfer.data.reader._grid import (
     numbering,
     spell,
 )
-from bpinfer.data.reader._workbook import choose_sheet
+from bpinfer.data.reader._times import is_value
 from bpinfer.exceptions import DataError
 
 PARQUET = b"PAR1"
-R_DATA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00\x00")
 
 
-def _library(module: str, kind: str, extra: str) -> Any:
+def library(module: str, kind: str, extra: str) -> Any:
+    """The module of an optional extra, which a kind of file needs."""
     try:
         return import_module(module)
     except ImportError:
@@ -32,58 +33,28 @@ def _library(module: str, kind: str, extra: str) -> Any:
         ) from None
 
 
-def _damaged(kind: str, error: Exception) -> DataError:
+def damaged(kind: str, error: Exception) -> DataError:
+    """The error for a file that its library cannot read."""
     return DataError(f"The file cannot be read as {kind} ({error}). Export it as CSV.")
 
 
 def read_parquet(data: bytes) -> Grid:
     """The cells of a Parquet file."""
-    parquet = _library("pyarrow.parquet", "Parquet", "parquet")
+    parquet = library("pyarrow.parquet", "Parquet", "parquet")
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         check_cells(file.metadata.num_rows, file.metadata.num_columns)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         check_size(sum(group.total_byte_size for group in groups), "The unpacked file")
-        return _cells(file.read().to_pandas(strings_to_categorical=True))
+        return frame_cells(file.read().to_pandas(strings_to_categorical=True))
     except DataError:
         raise
     except (OSError, ValueError, TypeError, NotImplementedError) as error:
-        raise _damaged("Parquet", error) from None
+        raise damaged("Parquet", error) from None
 
 
-def read_r(data: bytes, sheet: str | int | None) -> Grid:
-    """The cells of the data frame or matrix in an .rds or .RData file."""
-    rdata = _library("rdata", "R data", "r")
-    classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: _instants(days, "D"),
-        "POSIXct": lambda seconds, _: _instants(seconds, "s"),
-        **dict.fromkeys(["tbl_df", "tbl", "data.table", "spec_tbl_df"], _data_frame),
-    }
-    try:
-        extension = ".rds" if data.startswith(b"X") else ".rda"
-        parsed = rdata.parser.parse_data(data, extension=extension)
-        found = rdata.conversion.convert(parsed, classes)
-    except Exception as error:  # its parser raises whatever it meets
-        raise _damaged("R data", error) from None
-    objects = found if isinstance(found, dict) else {"1": found}
-    tables = {
-        str(name): each.to_pandas() if hasattr(each, "to_pandas") else each
-        for name, each in objects.items()
-        if isinstance(each, pd.DataFrame) or getattr(each, "ndim", 0) in (1, 2)
-    }
-    return _cells(pd.DataFrame(tables[choose_sheet(list(tables), sheet, "The file")]))
-
-
-def _instants(numbers: Any, unit: Any) -> pd.DatetimeIndex:
-    return pd.to_datetime(np.ma.filled(numbers.astype(float), np.nan), unit=unit)
-
-
-def _data_frame(columns: Any, attributes: Any) -> pd.DataFrame:
-    return import_module("rdata.conversion").dataframe_constructor(columns, attributes)
-
-
-def _cells(frame: pd.DataFrame) -> Grid:
+def frame_cells(frame: pd.DataFrame) -> Grid:
+    """The cells of a frame, with its index unless that only numbers the rows."""
     index = frame.index
     if any(index.names) or index.dtype.kind != "i" or index.min() > 1:
         frame = frame.reset_index(
@@ -94,10 +65,15 @@ def _cells(frame: pd.DataFrame) -> Grid:
     numbers, typed = numbering(""), set()
     codes = np.empty((height, width), np.int32)
     codes[0] = encode(list(map(spell, frame.columns)), numbers)
+    gap = "NA" if width == 1 else ""  # a row of one blank would be dropped
     for i in range(width):
         positions, distinct = pd.factorize(frame.iloc[:, i])  # a gap is at -1
         values = distinct.tolist()
-        codes[1:, i] = encode([*map(spell, values), ""], numbers)[positions]
+        codes[1:, i] = encode([*map(spell, values), gap], numbers)[positions]
         typed |= {spell(value) for value in values if not isinstance(value, str)}
     widths, lines = np.full(height, width), np.arange(1, height + 1)
-    return Grid.of(codes.ravel(), list(numbers), widths, lines, typed=frozenset(typed))
+    grid = Grid.of(codes.ravel(), list(numbers), widths, lines, typed=frozenset(typed))
+    named = bool(codes[0].any())
+    # A sheet that was imported with its title has its true header among the rows.
+    titled = named and not any(any(map(is_value, row)) for row in grid.rows(1, 2))
+    return grid if titled else replace(grid, has_header=named)

@@ -78,6 +78,7 @@ class Grid:
     guessed_encoding: str | None = None
     quoted_names: bool = False  # rows start with a quoted cell, and numbers are bare
     hides_errors: bool = False  # an error cell comes as a blank
+    has_header: bool | None = None  # where the format says so, it is not searched for
 
     @classmethod
     def of(

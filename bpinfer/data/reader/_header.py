@@ -26,6 +26,8 @@ def find_header(
     grid: Grid, time: str | None, notation: Notation
 ) -> tuple[int | None, int]:
     """The position of the header, if there is one, and of the first row below it."""
+    if grid.has_header is not None:
+        return (0, 1) if grid.has_header else (None, 0)
     comments = next((i for i in range(len(grid)) if not is_comment(grid.row(i))), 0)
     skip = max(comments - 1, 0)  # the last comment may be the header
     top = [tuple(map(notation.unmarked, x)) for x in grid.rows(skip, skip + _SEARCHED)]
@@ -142,8 +144,10 @@ def _outdone(rows: list[Row], data: list[int], position: int) -> bool:
     between = rows[position + 1 : next(i for i in data if i > position)]
     if position in data or is_comment(row):  # "Date,2024-01-01" or "# by year, site"
         return any(_filled(other) >= _filled(row) for other in between)
-    width = _filled(rows[position + len(between) + 1])
-    return any(
+    first = rows[position + len(between) + 1]
+    width = _filled(first)
+    # Below a name for every column, "yr" is a unit.
+    return _filled(row) != len(first) and any(
         _filled(other) == width != _filled(row)
         and any(words.is_word(cell, words.TIME) for cell in other)
         for other in between

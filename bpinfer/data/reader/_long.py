@@ -9,11 +9,12 @@ from bpinfer.data.reader._assemble import (
     COMBINE,
     Reading,
     Request,
+    merged_sites,
     read_block,
     spread,
     to_frame,
 )
-from bpinfer.data.reader._grid import Coded, first_repeat, quote
+from bpinfer.data.reader._grid import Coded, first_repeat
 from bpinfer.data.reader._numbers import is_error
 from bpinfer.data.reader._table import Table
 from bpinfer.data.reader._time_columns import read_times
@@ -32,13 +33,13 @@ def read_long(
 ) -> Reading:
     """Give each population of a long table its own column."""
     table = named_rows(table, [count], by)
-    names, times = table.labels(by), read_times(table, time)
+    names, times = table.labels(by), request.in_steps(read_times(table, time))
     values = read_block(table, [count])[:, 0]
-    block, rows, filled = spread(values, times, names, request.repeats)
+    sites = merged_sites(table, [*time, count, *by], request)
+    block, rows, filled = spread(values, times, names, sites, request)
     if not request.repeats and np.count_nonzero(filled) < len(table):
         repeat = first_repeat(names.keys(times)) or (0, 0)
         raise repeated_time(table, repeat, time[0], "add a column to ")
-    _check_spelling(table, by[0], names, block)
     notes: list[str] = []
     if request.absent == "zero":
         block[_surveyed(table, by, names, block) & ~filled] = 0
@@ -92,16 +93,3 @@ def _surveyed(table: Table, by: list[int], names: Coded, block: Floats) -> np.nd
     counted = np.zeros((len(block), sites.max() + 1), bool)
     counted[rows, sites[columns]] = True
     return counted[:, sites]
-
-
-def _check_spelling(table: Table, column: int, names: Coded, block: Floats) -> None:
-    """Two spellings that never share a time are one population split by a typo."""
-    seen: dict[str, int] = {}
-    for i, name in enumerate(names.values):
-        if (first := seen.setdefault(name.casefold(), i)) == i:
-            continue
-        counted = ~np.isnan(block[:, [first, i]])
-        if counted.any(axis=0).all() and not counted.all(axis=1).any():
-            problem = f"differs from {quote(names.values[first])} only in letter case. "
-            row = int((names.codes == i).argmax())
-            raise table.error(row, column, problem, "Use one spelling.")

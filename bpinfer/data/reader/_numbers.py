@@ -139,10 +139,9 @@ def parse_counts(
         else:
             marked[bare] = found
     if marked:
-        # Beside 987, 1.310 is too likely to have a thousands point.
-        whole = whole or any(len(cell) > 2 and cell.isdecimal() for cell in plain)
+        sizes = [value for value in values.values() if value > 0]
         try:
-            values |= _parse_marked(marked, grid, notation.decimal, whole)
+            values |= _parse_marked(marked, grid, notation.decimal, whole, sizes)
         except CellError as error:
             raise CellError(cells[plain.index(error.cell)], error.problem) from None
     return list(map(values.__getitem__, plain))
@@ -164,14 +163,18 @@ def _not_a_number(cell: str) -> CellError:
 
 
 def _parse_marked(
-    marked: dict[str, dict[str, float]], grid: Grid, decimal: str | None, whole: bool
+    marked: dict[str, dict[str, float]],
+    grid: Grid,
+    decimal: str | None,
+    whole: bool,
+    sizes: list[float],
 ) -> dict[str, float]:
-    """Read the cells whose value depends on the decimal mark."""
+    """Read the cells whose value depends on the decimal mark, beside others' sizes."""
     reason: Part
     if decimal:
         mark, reason = decimal, Remedy("decimal", decimal)
     else:
-        mark, witness = _find_mark(marked, grid, whole)
+        mark, witness = _find_mark(marked, grid, whole, sizes)
         reason = f"the decimal mark of {quote(witness)}"
     for cell, found in marked.items():
         if mark not in found:
@@ -181,12 +184,13 @@ def _parse_marked(
 
 
 def _find_mark(
-    marked: dict[str, dict[str, float]], grid: Grid, whole: bool
+    marked: dict[str, dict[str, float]], grid: Grid, whole: bool, sizes: list[float]
 ) -> tuple[str, str]:
     """The decimal mark, and a cell that shows it.
 
-    "1.310" is a fraction only beside another fraction with that mark. It is 1310 if
-    any number in the file shows that the point cannot be the decimal mark.
+    "1.310" is a fraction beside another fraction with that mark. It is 1310 if any
+    number in the file shows that the point cannot be the decimal mark. If the file
+    shows that it is, the sizes of the other cells must still bear the fraction out.
     """
     sure = list(_witnesses(marked))
     for mark, cell in sure:
@@ -196,12 +200,23 @@ def _find_mark(
     if not doubtful:
         return sure[0]
     shown = dict(sure or _witnesses(x for x in grid.texts if x not in grid.typed))
+    witnessed = bool(shown)
     if not sure and grid.separator == "," and "," not in shown:
         shown = {".": doubtful[0]}  # where commas separate cells, points are decimal
-    for cell in doubtful:
-        if len(shown) != 1 or (whole and next(iter(shown)) in cell):
-            raise _ambiguous(cell, marked[cell])
-    return next(iter(shown.items()))
+    if len(shown) != 1:
+        raise _ambiguous(doubtful[0], marked[doubtful[0]])
+    ((mark, witness),) = shown.items()
+    if fractions := [cell for cell in doubtful if mark in cell]:
+        fits = _is_like(max(abs(marked[cell][mark]) for cell in fractions), sizes)
+        is_small = max(sizes, default=0) < 100
+        if not (fits and witnessed if whole else fits or is_small):
+            raise _ambiguous(fractions[0], marked[fractions[0]])
+    return mark, witness
+
+
+def _is_like(fraction: float, sizes: list[float]) -> bool:
+    """Whether 138.025 belongs beside 131, as 1.310 does not beside 987 or 7."""
+    return bool(sizes) and max(min(sizes) / 2, max(sizes) / 30) <= fraction
 
 
 def _witnesses(cells: Iterable[str]) -> Iterator[tuple[str, str]]:

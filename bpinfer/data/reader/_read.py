@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bpinfer._messages import Message, Remedy, argument
+from bpinfer._messages import Remedy, argument
 from bpinfer._progress import working
-from bpinfer._warnings import warn
 from bpinfer.data import words
 from bpinfer.data.reader._assemble import Reading, Request
-from bpinfer.data.reader._grid import quote, refusal
+from bpinfer.data.reader._doubts import warn_of_guess, warn_of_spellings
+from bpinfer.data.reader._grid import refusal
 from bpinfer.data.reader._numbers import Notation
 from bpinfer.data.reader._source import Source, load
 from bpinfer.data.reader._table import Table
@@ -47,6 +47,8 @@ def read_counts(
     footnotes: bool = False,
     repeats: str | None = None,
     absent: str = "missing",
+    step: str | None = None,
+    ignore: str | int | Sequence[str | int] | None = None,
 ) -> pd.Series | pd.DataFrame:
     """Read population counts from a text file or a workbook.
 
@@ -88,6 +90,11 @@ def read_counts(
         an error. A sum with a missing part is a gap. "keep" repeats the time label.
     absent : {"missing", "zero"}, default "missing"
         In a long table, what a population has at a surveyed time with no row for it.
+    step : str, optional
+        With ``repeats``, a pandas period within which dates count as one time, such as
+        "Y-JUN" for seasons that end in June. Each is labelled by its first day.
+    ignore : str, int or a list of them, optional
+        Columns that are not to be taken for times, populations or counts.
 
     Returns
     -------
@@ -96,7 +103,7 @@ def read_counts(
         by strings. The index is sorted, and holds integers (a season by its first
         year) or dates (a period by its first day). A missing count is NaN. ``attrs``
         says what was taken: the ``layout``; the columns for ``time``, ``count`` and
-        ``by``; those ``left_out``; and any ``notes``.
+        ``by``; those ``left_out``; any ``notes``; and how ``repeats`` were combined.
 
     Raises
     ------
@@ -109,8 +116,9 @@ def read_counts(
     Warns
     -----
     BPInferWarning
-        If a count looks like a code for a gap, a name is repeated or rests on a guess
-        at the encoding, or a blank may hide a spreadsheet's error.
+        If a count looks like a code for a gap; a name is repeated, has two spellings
+        or rests on a guess at the encoding; a sum is of other rows at each time; or a
+        blank may hide a spreadsheet's error.
 
     Examples
     --------
@@ -132,6 +140,8 @@ def read_counts(
     """
     _check_choice("repeats", repeats, (None, "max", "sum", "mean", "keep"))
     _check_choice("absent", absent, ("missing", "zero"))
+    if step is not None and not repeats:
+        raise refusal(argument("step"), " goes with ", Remedy("repeats"), ".")
     notation = Notation(decimal, dayfirst, missing, footnotes)
     named = str(time) if isinstance(time, str | int) else None
     table = Table(load(path, sheet, encoding), notation, named)
@@ -144,18 +154,22 @@ def read_counts(
         one_population=alone,
         repeats=repeats,
         absent=absent,
+        step=step,
     )
-    reading = _read(table, request)
+    reading = _read(table, request, table.find(ignore, "ignore"))
     several = isinstance(count, list | tuple) and reading.layout == "columns"
     counts = _labelled(table, reading, several or bool(request.by))
     if isinstance(counts, pd.Series) and not counts.name:
         file = os.fspath(path) if isinstance(path, str | os.PathLike) else "count"
         counts.name = Path(file.removesuffix(".gz")).stem
-    _warn_of_guess(reading.frame.columns, table)
+    warn_of_guess(reading.frame.columns, table)
+    warn_of_spellings(reading.frame)
     warn_of_gap_codes(counts)
     roles = {"time": reading.time, "count": reading.counts, "by": reading.by}
     counts.attrs = {"layout": reading.layout, **_taken(table, roles)}
     counts.attrs["notes"] = Fixed(reading.notes)
+    if repeats not in (None, "keep"):
+        counts.attrs["repeats"] = repeats
     return counts
 
 
@@ -214,7 +228,7 @@ def read_table(
     table = Table(load(path, sheet, encoding), notation)
     check_widths(table)
     frame, columns = typed_frame(table)
-    _warn_of_guess(table.grid.texts, table)
+    warn_of_guess(table.grid.texts, table)
     frame.attrs = _taken(table, {"columns": columns})
     return frame
 
@@ -225,8 +239,9 @@ def _check_choice(option: str, value: Any, choices: tuple[str | None, ...]) -> N
         raise refusal(argument(option), f" must be one of {listed}, not {value!r}.")
 
 
-def _read(table: Table, request: Request) -> Reading:
+def _read(table: Table, request: Request, ignored: list[int]) -> Reading:
     chosen = [*request.counts, *request.by, *request.time]
+    table = table.without([i for i in ignored if i not in chosen])
     for twice in (i for i in request.by + request.time if chosen.count(i) > 1):
         problem = f"Column {table.title(twice)} is given twice. Pass different ones as "
         raise refusal(
@@ -267,13 +282,3 @@ def _taken(table: Table, roles: dict[str, list[int]]) -> dict[str, Any]:
         role: Fixed(i + 1 if unclear[i] else table.names[i] or i + 1 for i in columns)
         for role, columns in roles.items()
     }
-
-
-def _warn_of_guess(names: Iterable[str], table: Table) -> None:
-    encoding = table.grid.guessed_encoding
-    if encoding and (name := next((x for x in names if not x.isascii()), None)):
-        problem = (
-            f"The file is not UTF-8 and was read as {encoding}, which gives the name "
-            f"{quote(name)}. If that is wrong, pass "
-        )
-        warn(Message(problem, Remedy("encoding"), "."))

@@ -13,8 +13,9 @@ from typing import IO, Any
 
 from bpinfer._messages import Remedy
 from bpinfer.data.reader._encoding import decode
-from bpinfer.data.reader._frames import PARQUET, R_DATA, read_parquet, read_r
+from bpinfer.data.reader._frames import PARQUET, read_parquet
 from bpinfer.data.reader._grid import MAX_BYTES, Grid, check_size, refusal
+from bpinfer.data.reader._r import R_DATA, read_r
 from bpinfer.data.reader._text import cut, read_text
 from bpinfer.data.reader._workbook import XLS, ZIP, choose_sheet, read_workbook
 from bpinfer.exceptions import DataError

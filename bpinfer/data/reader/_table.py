@@ -75,6 +75,12 @@ class Table:
         vars(table).update(grid=_part(self.grid, rows), _columns={})
         return table
 
+    def without(self, columns: list[int]) -> "Table":
+        """The table with some columns out of use, so that they are given no role."""
+        table = copy(self)
+        table.used = [i for i in self.used if i not in columns]
+        return table
+
     def cell(self, row: int, column: int) -> str:
         """One cell, which is blank beyond the end of its row."""
         return str(self.grid.texts[self.grid.codes[row, column]])

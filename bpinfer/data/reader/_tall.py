@@ -9,6 +9,7 @@ from bpinfer.data.reader._assemble import (
     Request,
     from_block,
     is_sum,
+    merged_sites,
     read_block,
     to_frame,
     told_apart,
@@ -43,12 +44,14 @@ def read_tall(table: Table, request: Request) -> Reading:
     _check_left_out(table, rows, others, time[0], counts)
     if by:
         return read_long(body, time, counts[0], by, request)
-    times = read_times(body, time)
+    times = request.in_steps(read_times(body, time))
     if not request.repeats and (repeat := first_repeat(times.codes)):
         raise repeated_time(body, repeat, time[0], "name their column with ")
     names = [table.names[i] or (str(i + 1) if counts[1:] else "") for i in counts]
-    block = read_block(body, counts)
-    frame = from_block(block, times, Coded.of(told_apart(names)), request.repeats)
+    block, sites = read_block(body, counts), merged_sites(body, time + counts, request)
+    frame = from_block(
+        block, times, Coded.of(told_apart(names)), sites[:, None], request
+    )
     return Reading(frame, "columns", time, counts, [])
 
 

@@ -19,7 +19,7 @@ _WHOLE = re.compile(r"(-?\d{1,9})(?:[.,]0{1,2}|[.,]0{4,}|\.)?|(\d{4}|\d)[.,]000"
 _SEASON = re.compile(r"(\d{4}) ?[-/_\u2013\u2014] ?(\d{1,2}|\d{4})")
 _CLOCK = re.compile(
     r"(?i)[T ](\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?"
-    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?$"
+    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?(?::\d\d)?)?$"
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?")
 _COMPACT = re.compile(r"(1[5-9]\d\d|2[01]\d\d)(\d\d)(\d\d)")
@@ -145,7 +145,7 @@ def as_periods(cells: Sequence[str], name: str = "") -> list[str] | None:
 
     One such number could be a count or a slip, so only the whole column can tell.
     """
-    if words.has_word(name, frozenset({"generation", "gen"})):
+    if words.has_word(name, words.GENERATION):
         return None
     if words.has_word(name, words.QUARTER) and all(len(cell) == 5 for cell in cells):
         return [f"{cell[:4]}Q{cell[4:]}" for cell in cells]

@@ -1,6 +1,8 @@
 """A whole table, with each column as the numbers, dates or text that it holds."""
 
 import re
+from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from bpinfer.data import words
 from bpinfer.data.patterns import is_counter
 from bpinfer.data.reader._assemble import compact, read_block, time_array, told_apart
 from bpinfer.data.reader._header import is_comment
-from bpinfer.data.reader._numbers import is_error, like_number, readings
+from bpinfer.data.reader._numbers import is_error, is_missing, like_number, readings
 from bpinfer.data.reader._table import Table
 from bpinfer.data.reader._time_columns import read_times
 from bpinfer.data.reader._times import as_periods, is_calendar, is_value
@@ -39,10 +41,8 @@ def _records(table: Table) -> Any:
     for row in np.flatnonzero(doubtful).tolist():
         cells = table.grid.row(row)
         kept[row] = cells != table.header and not is_comment(cells)
-    top, *below = table.grid.rows(0, 2)
-    if below and not any(map(is_value, top)):
-        pairs = zip(map(table.notation.plain, top), below[0], strict=False)
-        kept[0] &= not any(unit and is_value(cell) for unit, cell in pairs)
+    for row in takewhile(partial(_is_units, table), range(len(table) - 1)):
+        kept[row] = False
     rows = np.flatnonzero(kept)
     end = len(rows)
     for position in range(end - 1, max(end - 50, 0), -1):
@@ -51,6 +51,28 @@ def _records(table: Table) -> Any:
         elif table.cell(rows[position], 0):
             break
     return rows[:end] if end else np.arange(len(table))
+
+
+def _is_units(table: Table, row: int) -> bool:
+    """Whether a row at the top describes the columns, and is no record with gaps."""
+    if any(map(is_value, table.grid.row(row))):
+        return False
+    texts = {
+        i: x for i in table.used if (x := table.notation.plain(table.cell(row, i)))
+    }
+    numeric = [i for i in table.used if _is_numeric(table.sample(i)[row + 1 :])]
+    labels = [i for i, x in texts.items() if i not in numeric and x[0] not in "(["]
+    timed = any(words.is_word(table.names[i], words.TIME) for i in numeric)
+    counted = not timed and any(like_number(texts.get(i, "")) for i in numeric)
+    for i in (i for i in labels if words.has_word(table.names[i], words.POPULATION)):
+        if counted or table.column(i).each(texts[i].__eq__)[row + 1 :].any():
+            return False  # a site with a count such as "~40", or with other rows
+    return timed or not labels or any(i in texts for i in numeric)
+
+
+def _is_numeric(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return 2 * sum(map(is_value, filled)) >= len(filled)
 
 
 def _is_foot(table: Table, row: int) -> bool:

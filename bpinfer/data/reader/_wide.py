@@ -13,6 +13,7 @@ from bpinfer.data.reader._assemble import (
     Request,
     from_block,
     is_sum,
+    merged_sites,
     read_block,
     told_apart,
 )
@@ -36,13 +37,15 @@ _CHOOSE = (", or list the columns to read with ", Remedy("count"), ".")
 
 def wide_labels(table: Table, request: Request) -> dict[int, str]:
     """The time of each column of counts; nothing if time runs down the table."""
-    runs = time_series(list(map(table.notation.unmarked, table.names)))
+    used = set(table.used)
+    header = [name if i in used else "" for i, name in enumerate(table.names)]
+    runs = time_series(list(map(table.notation.unmarked, header)))
     timed = {i for run in runs for i in run}
     rest = [i for i in table.used if i not in timed and i not in request.by]
     if request.time or any(_is_time(table, i, runs) for i in rest):
         return {}  # populations that are named by numbers
     if not runs and request.by:  # the rows are populations, so y.1 and y.2 are times
-        runs = [run for run in numbered(table.names).values() if len(run) > 1]
+        runs = [run for run in numbered(header).values() if len(run) > 1]
     runs = [run for run in runs if run.keys() & request.counts] or runs
     names = [re.sub(r"\d", "", table.names[min(run)]) for run in runs]
     counted = [
@@ -76,14 +79,15 @@ def read_wide(table: Table, labels: dict[int, str], request: Request) -> Reading
     else:
         _check_other_columns(table, labels, request.by)
     counts = list(labels)
-    times = _read_times(table, labels, request.repeats)
+    times = request.in_steps(_read_times(table, labels, request.repeats))
     _check_above(table, counts)
     leading = request.by or _before(table, free, counts)
     table = table.only(_population_rows(table, counts, leading, free))
     by = request.by or _find_names(table, free, counts)
     table = named_rows(table, counts, by)
     names = _read_names(table, by, free, request)
-    frame = from_block(read_block(table, counts, True).T, times, names, request.repeats)
+    sites = merged_sites(table, counts + by, request)
+    frame = from_block(read_block(table, counts, True).T, times, names, sites, request)
     return Reading(frame, "wide", [], counts, by)
 
 

@@ -1,7 +1,6 @@
 """From a workbook to cells."""
 
 import io
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from bpinfer.data.reader._grid import (
     tidy,
 )
 from bpinfer.data.reader._times import is_value
-from bpinfer.data.reader._xlsx import SHEET_CELLS, Faults, inspect_archive
+from bpinfer.data.reader._xlsx import SHEET_CELLS, Faults, Inspections, inspect_archive
 from bpinfer.exceptions import DataError
 
 ZIP = b"PK\x03\x04"
@@ -31,14 +30,12 @@ def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
     from python_calamine import CalamineWorkbook
 
     try:
-        data, faults = inspect_archive(data) if data.startswith(ZIP) else (data, None)
+        checks = inspect_archive(data) if data.startswith(ZIP) else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is None:
-            grid = _only_table(book, faults or {})
-        else:
-            name = choose_sheet(book.sheet_names, sheet, "The workbook")
-            grid = _cells(book, name, faults or {})
-        return replace(grid, hides_errors=faults is None)
+            return _only_table(book, checks)
+        name = choose_sheet(book.sheet_names, sheet, "The workbook")
+        return _cells(book, name, checks)
     except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # a panic in the Rust parser is no Exception
@@ -65,11 +62,11 @@ def choose_sheet(names: list[str], sheet: str | int | None, holder: str) -> str:
     raise refusal(f"{holder} {problem}. Pass ", Remedy("sheet"), choices)
 
 
-def _only_table(book: Any, faults: dict[str, Faults]) -> Grid:
+def _only_table(book: Any, checks: Inspections) -> Grid:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     grids = {
-        sheet.name: _cells(book, sheet.name, faults)
+        sheet.name: _cells(book, sheet.name, checks)
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
         and sheet.visible == SheetVisibleEnum.Visible
@@ -86,19 +83,21 @@ def _only_table(book: Any, faults: dict[str, Faults]) -> Grid:
     return grids[choose_sheet(best, None, "The workbook")]
 
 
-def _cells(book: Any, name: str, faults: dict[str, Faults]) -> Grid:
+def _cells(book: Any, name: str, checks: Inspections) -> Grid:
+    faults = checks[name]() if name in checks else None
     sheet = book.get_sheet_by_name(name)
     last_row, last_column = sheet.end or (0, 0)
     check_cells(last_row + 1, last_column + 1, SHEET_CELLS)
     values = sheet.to_python(skip_empty_area=False) if sheet.end else []
-    _restore(values, faults.get(name, {}))
-    _spread_merged(values, getattr(sheet, "merged_cell_ranges", None) or [])
+    _restore(values, faults or {})
+    _spread_merged(values, sheet.merged_cell_ranges or [])
     numbers = numbering("")
     codes = encode([spell(value) for row in values for value in row], numbers)
     floats = {spell(v) for row in values for v in row if isinstance(v, float)}
     texts = {tidy(v) for row in values for v in row if isinstance(v, str)}
     widths, lines = np.array(list(map(len, values))), np.arange(1, len(values) + 1)
-    return Grid.of(codes, list(numbers), widths, lines, typed=frozenset(floats - texts))
+    about = {"typed": frozenset(floats - texts), "hides_errors": faults is None}
+    return Grid.of(codes, list(numbers), widths, lines, **about)
 
 
 def _restore(values: list[list[Any]], faults: Faults) -> None:

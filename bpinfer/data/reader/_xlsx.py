@@ -1,96 +1,149 @@
-"""What the workbook parser does not tell about an .xlsx or .ods file."""
+"""What the workbook parser does not tell about an .xlsx or .ods file.
+
+It gives errors, and formulas without a result, as blanks, which would pass for gaps.
+It also allocates the whole rectangle of a sheet, however few cells are filled.
+"""
 
 import io
-import re
 import zipfile
-from xml.etree import ElementTree
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
 
 from bpinfer.data.reader._grid import check_cells, check_size
+from bpinfer.data.reader._numbers import is_error
 
 # The text of a cell, by its row and column from 0.
 Faults = dict[tuple[int, int], str]
+# For each sheet, a check of its size that returns its faults, or None if it cannot.
+Inspections = dict[str, Callable[[], Faults | None]]
 
 SHEET_CELLS = 20_000_000  # the parser makes a Python object of each
 
-_CELL = rb'<c r="([A-Z]{1,3})(\d{1,9})"'
-_FILLED = re.compile(_CELL + rb"[^>/]*><[^/]")
-_ERROR = re.compile(_CELL + rb'[^>]* t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]+)')
-# A formula whose result is empty text has the type "str", and is an ordinary blank.
-_UNCOMPUTED = re.compile(
-    _CELL + rb'(?![^>]* t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>'
-)
-_ODS_ERROR = re.compile(rb"<table:table-cell [^>]*(?=>\s*<text:p>(#[A-Z/0]+[!?]|Err:))")
 
-
-def inspect_archive(data: bytes) -> tuple[bytes, dict[str, Faults] | None]:
-    """Check the size, and find each sheet's errors and formulas without a result.
-
-    The parser gives such cells as blanks, which would pass for gaps. It also
-    allocates the whole rectangle of a sheet, and aborts the process if it cannot.
-    This returns the workbook to parse, and None if its faults cannot be found.
-    """
-    faults = {}
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        check_size(size, "The unpacked workbook")
-        if "content.xml" in archive.namelist():
-            return _errors_as_text(archive) or data, {}
-        for name, part in _sheet_parts(archive).items():
-            xml = archive.read(part)
-            check_cells(*_extent(xml), SHEET_CELLS)
-            faults[name] = _faults(xml, _ERROR, "") | _faults(xml, _UNCOMPUTED, "=")
-    return data, faults or None
-
-
-def _errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
-    """A copy of an .ods file whose error cells hold the text that they show."""
-
-    def as_text(tag: re.Match[bytes]) -> bytes:
-        untyped = re.sub(rb' office:[a-z-]+="[^"]*"', b"", tag[0])
-        return untyped + b' office:value-type="string"'
-
-    content, found = _ODS_ERROR.subn(as_text, archive.read("content.xml"))
-    if not found:
-        return None
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
-        for name in archive.namelist():
-            copy.writestr(
-                name, content if name == "content.xml" else archive.read(name)
-            )
-    return file.getvalue()
-
-
-def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The member of the archive that holds each sheet; none for .xlsb."""
-    members = set(archive.namelist())
-    if "xl/workbook.xml" not in members:
-        return {}
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): link.get("Target", "") for link in links}
-    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    parts = {
-        sheet.attrib["name"]: "xl/" + targets[link].lstrip("/").removeprefix("xl/")
-        for sheet in book.iterfind(".//{*}sheet")
-        for key, link in sheet.items()
-        if key.endswith("}id") and link in targets
-    }
-    return {name: part for name, part in parts.items() if part in members}
-
-
-def _column(letters: bytes) -> int:
-    return sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
-
-
-def _extent(xml: bytes) -> tuple[int, int]:
-    rows, columns = 0, set()
-    for cell in _FILLED.finditer(xml):
-        rows = max(rows, int(cell[2]))
-        columns.add(cell[1])
-    return rows, max(map(_column, columns), default=0)
-
-
-def _faults(xml: bytes, pattern: re.Pattern[bytes], prefix: str) -> Faults:
+def inspect_archive(data: bytes) -> Inspections:
+    """Check the size of a workbook, and find the sheets that can be inspected."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    size = sum(member.file_size for member in archive.infolist())
+    check_size(size, "The unpacked workbook")
+    members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+    if "content.xml" in members:  # its sheets are all loaded as it is opened
+        sheets = _ods_faults(archive, members["content.xml"])
+        return {name: faults.copy for name, faults in sheets}
     return {
-        (int(row) - 1, _column(letters) - 1): prefix + text.decode(errors="replace")
-        for letters, row, text in pattern.findall(xml)
+        name: partial(_xlsx_faults, archive, part)
+        for name, part in _sheet_parts(archive, members)
     }
+
+
+def _elements(archive: zipfile.ZipFile, part: str, *tags: str) -> Iterator[Element]:
+    """Some elements of an XML file, as each ends. Tags lose their prefixes."""
+    builder, parser, ended = TreeBuilder(), expat.ParserCreate(), []
+
+    def end(tag: str) -> None:
+        if (element := builder.end(_local(tag))).tag in tags:
+            ended.append(element)
+
+    parser.StartElementHandler = lambda tag, given: builder.start(_local(tag), given)
+    parser.EndElementHandler, parser.CharacterDataHandler = end, builder.data
+    with archive.open(part) as file:
+        while piece := file.read(1 << 16):
+            parser.Parse(piece)
+            for element in ended:
+                yield element
+                element.clear()  # or the whole sheet would stay in memory
+            ended.clear()
+
+
+def _local(name: str) -> str:
+    return name.rpartition(":")[2]
+
+
+def _attribute(element: Element, name: str, default: str = "") -> str:
+    return next((x for key, x in element.items() if _local(key) == name), default)
+
+
+def _sheet_parts(
+    archive: zipfile.ZipFile, members: dict[str, str]
+) -> Iterator[tuple[str, str]]:
+    """Each sheet's name and its member of the archive; none for .xlsb."""
+    if "xl/workbook.xml" not in members:
+        return
+    links = _elements(archive, members["xl/_rels/workbook.xml.rels"], "Relationship")
+    targets = {link.get("Id"): link.get("Target", "").lower() for link in links}
+    for sheet in _elements(archive, members["xl/workbook.xml"], "sheet"):
+        target = targets.get(_attribute(sheet, "id"), "")
+        if part := members.get("xl/" + target.lstrip("/").removeprefix("xl/")):
+            yield sheet.attrib["name"], part
+
+
+def _xlsx_faults(archive: zipfile.ZipFile, part: str) -> Faults | None:
+    faults, height, width = {}, 0, 0
+    try:
+        for row, column, cell in _filled_cells(archive, part):
+            height, width = max(height, row), max(width, column)
+            if fault := _xlsx_fault(cell):
+                faults[row - 1, column - 1] = fault
+    except expat.ExpatError:  # the workbook parser forgives more
+        return None
+    check_cells(height, width, SHEET_CELLS)
+    return faults
+
+
+def _filled_cells(
+    archive: zipfile.ZipFile, part: str
+) -> Iterator[tuple[int, int, Element]]:
+    """Cells with their row and column from 1. One with no place follows the last."""
+    line = 0
+    for cells in _elements(archive, part, "row"):
+        line, column = int(cells.get("r", line + 1)), 0
+        for cell in cells.findall("c"):
+            place = cell.get("r", "").upper()
+            letters = place.rstrip("0123456789")
+            column = _column(letters) or column + 1
+            if len(cell):
+                yield int(place.removeprefix(letters) or line), column, cell
+
+
+def _column(letters: str) -> int:
+    number = 0
+    for letter in letters:
+        number = 26 * number + ord(letter) - 64
+    return number
+
+
+def _xlsx_fault(cell: Element) -> str | None:
+    kind, value, formula = cell.get("t"), cell.findtext("v"), cell.findtext("f")
+    if value:
+        return value.strip() if kind == "e" else None
+    # A formula whose result is empty text is an ordinary blank.
+    is_text = kind == "inlineStr" or (kind == "str" and value is not None)
+    return None if formula is None or is_text else f"={formula}"
+
+
+def _ods_faults(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[str, Faults]]:
+    faults: Faults = {}
+    row = width = 0
+    for element in _elements(archive, part, "table-row", "table"):
+        if element.tag == "table":
+            yield _attribute(element, "name"), faults
+            faults, row, width = {}, 0, 0
+            continue
+        rows = range(row, row + int(_attribute(element, "number-rows-repeated", "1")))
+        row, column = rows.stop, 0
+        for cell in element:
+            repeated = int(_attribute(cell, "number-columns-repeated", "1"))
+            columns, column = range(column, column + repeated), column + repeated
+            if len(cell) or _attribute(cell, "value-type"):
+                check_cells(row, width := max(width, column), SHEET_CELLS)
+            if fault := _ods_fault(cell):
+                faults |= dict.fromkeys(product(rows, columns), fault)
+
+
+def _ods_fault(cell: Element) -> str | None:
+    """The error that a cell shows, whatever value is stored with it."""
+    text = "".join(x for line in cell.findall("p") for x in line.itertext()).strip()
+    marked = cell.get("calcext:value-type") == "error"
+    return text if marked or is_error(text) or text == "#N/A" else None
