@@ -26,7 +26,7 @@ def _cell(value: Any) -> Any:
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a table in which no text can run as a formula, and NaN is empty."""
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(header)
+    writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)
 
 

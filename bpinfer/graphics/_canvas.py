@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
+from bpinfer._text import without_controls
 from bpinfer.data.panel import Panel, Steps
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -64,7 +65,7 @@ def number(value: float) -> str:
 
 def title(name: object) -> str:
     """The series' name, unless it has none of its own."""
-    return "" if name is None or str(name) == "count" else str(name)
+    return "" if name is None or str(name) == "count" else without_controls(str(name))
 
 
 def add_legend(ax: Axes, *extra: Artist, **options: Any) -> None:
@@ -72,7 +73,7 @@ def add_legend(ax: Axes, *extra: Artist, **options: Any) -> None:
     handles = [*ax.get_legend_handles_labels()[0], *extra]
     legend = ax.legend(handles=handles, fontsize="small", **options)
     for text in legend.get_texts():
-        text.set(text=text.get_text().strip(), **VERBATIM)
+        text.set(text=without_controls(text.get_text()).strip(), **VERBATIM)
 
 
 def dots(count: int) -> dict[str, Any]:
