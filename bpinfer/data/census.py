@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
-from bpinfer.data.count_errors import ErrorTables
+from bpinfer._warnings import warn
+from bpinfer.data.count_errors import ErrorOptions, ErrorTables
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import Cleaner, Population
 from bpinfer.data.suspects import may_hold_code, warn_of_gap_codes, warn_of_long_gaps
@@ -47,6 +48,10 @@ class Census:
     se, effort : number, or shaped like the counts, optional
         Each count's standard error, and the factor on its expected value. Either
         implies ``exact=False``.
+    lower, upper : shaped like the counts, optional
+        Each count's confidence limits, in place of ``se``. They may be skewed.
+    level : float, default 0.95
+        The confidence level of ``lower`` and ``upper``.
     closed : bool, default True
         False for a population with arrivals, as a model's ``added`` or ``immigration``
         implies. It can then come back from 0.
@@ -74,16 +79,20 @@ class Census:
         exact: bool | None = None,
         se: Any = None,
         effort: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        level: float = 0.95,
         closed: bool = True,
     ) -> None:
         _checks.choice("zeros", zeros, ("extinct", "missing"))
-        has_errors = se is not None or effort is not None
+        options = ErrorOptions(se, effort, lower, upper, level)
+        has_errors = bool(options.given)
         if exact and has_errors:
-            raise ValueError("Exact counts have no se or effort.")
+            raise ValueError("Exact counts have no se, limits or effort.")
         if not isinstance(counts, Census):
             table = _table(counts)
             errors = (
-                ErrorTables(table, se, effort) if has_errors or exact is False else None
+                ErrorTables(table, options) if has_errors or exact is False else None
             )
             self._panel: Panel = _read(table, zeros, rounding, step, errors, closed)
             return
@@ -97,9 +106,7 @@ class Census:
                 "ParametricPSDBP or GaltonWatson and an offspring law."
             )
         if has_errors or (exact is False and self._panel.is_exact):
-            self._panel = _with_errors(
-                self._panel, ErrorTables(counts.counts, se, effort)
-            )
+            self._panel = _with_errors(self._panel, ErrorTables(counts.counts, options))
 
     def __repr__(self) -> str:
         count, sample = len(self._panel.populations), self._panel.sample
@@ -192,11 +199,23 @@ def _read(
     seen = (errors is None and closed) or any(x.counts.any() for x in kept)
     if not (seen and any(x.time(-1) > x.time(0) for x in kept)):
         raise _no_transition(cleaned, timeline)
+    if step is not None and "repeats" in table.attrs:
+        _warn_of_uncombined(kept, table.attrs["repeats"], step)
     if any(may_hold_code(each.counts) for each in cleaned):
         warn_of_gap_codes(table)
     gapped = ((x.name if several else None, x.gapped_times) for x in cleaned)
     warn_of_long_gaps(timeline, gapped)
     return Panel(kept, timeline, several, cleaner.notes() + _left_out(short), closed)
+
+
+def _warn_of_uncombined(populations: list[Population], how: str, step: Any) -> None:
+    """The reader combined the counts of each date, where those of a step were meant."""
+    if any((np.diff(each.times) == 0).any() for each in populations):
+        warn(
+            f'repeats="{how}" combined only the counts of one date, and the others of '
+            f"a step are taken as visits. To combine them, pass step={step!r} to "
+            "read_counts() as well."
+        )
 
 
 def _no_transition(short: list[Population], timeline: Timeline) -> DataError:

@@ -18,6 +18,7 @@ from bpinfer._messages import message_of
 from bpinfer._parallel import scattered, workers
 from bpinfer._warnings import gathering
 from bpinfer.data.census import Census
+from bpinfer.data.count_errors import with_plain_errors
 from bpinfer.data.tables import as_frame
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.models.base import Model
@@ -82,9 +83,7 @@ class Recipe:
 
     def trial(self, frame: pd.DataFrame, method: str) -> Results | None:
         """Fit a harmless series, so that a mistaken option raises once and at once."""
-        # Any number will do in place of a table of errors.
-        errors = {x: 1 for x in ("se", "effort") if self.for_census.get(x) is not None}
-        plain = replace(self, for_census=self.for_census | errors)
+        plain = replace(self, for_census=with_plain_errors(self.for_census))
         with suppress(DataError), gathering():
             Census(pd.Series(1, frame.index), **plain.for_census)
         try:
@@ -257,8 +256,9 @@ def fit_many(
         Worker processes; -1 for one a processor. Under
         ``joblib.parallel_config(backend="dask")`` the whole cluster is used instead.
     **options
-        Arguments of `Census` (such as ``zeros``, or a frame of ``se``), of the model
-        (such as ``mean``, ``counting``) and of its ``fit`` (such as ``candidates``).
+        Arguments of `Census` (such as ``zeros``, or frames of ``se`` or of ``lower``
+        and ``upper``), of the model (such as ``mean``, ``counting``) and of its ``fit``
+        (such as ``candidates``).
 
     Returns
     -------
