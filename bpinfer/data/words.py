@@ -87,13 +87,15 @@ _NOTE = re.compile(
 
 def fold(name: str) -> str:
     """Drop the letter case and the accents of a name."""
+    if name.isascii():
+        return name.lower()
     letters = unicodedata.normalize("NFKD", name.casefold())
     return "".join(c for c in letters if not unicodedata.combining(c))
 
 
 def loosely(name: str) -> str:
     """A name without what typists vary: case, accents, and - or _ for a space."""
-    return re.sub(r"[-_ ]+", " ", fold(name))
+    return " ".join(fold(name).replace("-", " ").replace("_", " ").split())
 
 
 @lru_cache(4096)

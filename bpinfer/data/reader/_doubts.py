@@ -65,7 +65,7 @@ def _shown(time: int | datetime) -> str:
 def warn_of_spellings(frame: pd.DataFrame) -> None:
     """Spellings that never share a time are likely one population split by a typo."""
     alike = defaultdict(list)
-    for name in frame.columns:
+    for name in frame.columns.tolist():
         alike[words.loosely(name)].append(name)
     split = [
         " and ".join(map(quote, names))

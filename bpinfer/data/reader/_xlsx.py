@@ -7,7 +7,7 @@ It also allocates the whole rectangle of a sheet, however few cells are filled.
 import io
 import zipfile
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import product
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -43,11 +43,14 @@ def _elements(archive: zipfile.ZipFile, part: str, *tags: str) -> Iterator[Eleme
     builder, parser, ended = TreeBuilder(), expat.ParserCreate(), []
 
     def end(tag: str) -> None:
-        if (element := builder.end(_local(tag))).tag in tags:
+        element = builder.end(tag)
+        if ":" in tag:
+            element.tag = tag = _local(tag)
+        if tag in tags:
             ended.append(element)
 
-    parser.StartElementHandler = lambda tag, given: builder.start(_local(tag), given)
-    parser.EndElementHandler, parser.CharacterDataHandler = end, builder.data
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, end
+    parser.CharacterDataHandler = builder.data
     with archive.open(part) as file:
         while piece := file.read(1 << 16):
             parser.Parse(piece)
@@ -107,6 +110,7 @@ def _filled_cells(
                 yield int(place.removeprefix(letters) or line), column, cell
 
 
+@lru_cache(1024)
 def _column(letters: str) -> int:
     number = 0
     for letter in letters:
