@@ -69,6 +69,28 @@ LATER_FITS = {
         environment="gamma",
     ).fit(),
 }
+WEATHER = bp.datasets.load_table("simulated_reintroduction").assign(
+    w=lambda x: np.where(x["rain"] > 800, "wet", "dry"),
+    grade=lambda x: x["year"] % 3 / 2,
+    new=lambda x: x["year"] > 2005,
+)
+
+
+def weather(terms, **options):
+    options = {"offspring": "poisson"} | options
+    return bp.GaltonWatson.from_formula(f"count ~ {terms}", WEATHER, **options).fit()
+
+
+# And these are in the folders of both format 2 and format 3.
+CODED_FITS = {
+    "levels": lambda: weather("w + C(grade)"),
+    "contrasts": lambda: weather("C(w, contr.sum) + C(rain > 900)"),
+    "detection": lambda: weather("1", detection="~ new", counting="poisson"),
+}
+
+
+def averaged():
+    return bp.average([weather("w"), weather("1")], weights=[0.25, 0.75])
 
 
 def load(path, name):
@@ -119,10 +141,89 @@ def test_an_assessment_of_format_2_still_opens():
     assert "Size in 1993" in saved.summary([5]).lines
 
 
+@pytest.mark.parametrize("name", ["ricker", "visits", "formula", *CODED_FITS])
+def test_files_of_format_3_still_open(name):
+    saved = bp.load(SAVED / "format_3" / f"{name}.json")
+    fresh = (FITS | LATER_FITS | CODED_FITS)[name]()
+    assert_allclose(saved.summary_frame(), fresh.summary_frame(), rtol=1e-3)
+    if name in CODED_FITS:
+        exog = {"w": "dry", "grade": 1, "rain > 900": 0, "new": False}
+        exog |= {"rain": 700, "C(rain > 900)": False}
+        assert_allclose(
+            *(x.forecast(2, exog=exog, **HELD) for x in (saved, fresh)), 0.01
+        )
+
+
+def test_an_average_of_format_3_still_opens():
+    saved = bp.load(SAVED / "format_3" / "average.json")
+    assert saved.weights.tolist() == [0.25, 0.75]
+    options = {"exog": {"w": "dry"}, **HELD}
+    assert_allclose(*(x.forecast(2, **options) for x in (saved, averaged())), 0.01)
+
+
+def test_format_2_takes_the_levels_that_its_columns_name(tmp_path):
+    saved = bp.load(SAVED / "format_2" / "levels.json")
+    saved.save(tmp_path / "again.json")
+    m, wet, half, one = saved.params
+    for result in (saved, bp.load(tmp_path / "again.json")):
+        for exog, effect in [
+            ({"w": "wet", "grade": 1}, wet + one),
+            ({"w[T.wet]": 0, "grade": 0.5}, half),
+        ]:
+            found = result.forecast(1, exog=exog, initial=100, **HELD).iloc[0]
+            assert found == pytest.approx(100 * m * np.exp(effect), rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "exog", "message"),
+    [
+        ("levels", {"w": "Wet", "grade": 1}, "'Wet'.*knows only 'wet'"),
+        ("levels", {"w": "dry", "grade": 1}, r"baseline.*w\[T.wet\]"),
+        ("contrasts", {"w": "wet", "C(rain > 900)[T.True]": 0}, "contr.sum.*needed"),
+        ("contrasts", {"C(w, contr.sum)[S.dry]": 1, "rain": 950}, "> 900.*needed"),
+    ],
+)
+def test_format_2_refuses_what_its_columns_do_not_name(name, exog, message):
+    with pytest.raises(bp.DataError, match=message):
+        bp.load(SAVED / "format_2" / f"{name}.json").forecast(1, exog=exog)
+
+
+def test_format_2_forecasts_with_its_detection():
+    saved = bp.load(SAVED / "format_2" / "detection.json")
+    old, new = (saved.get_forecast(1, exog=x, **HELD) for x in ({"new": 0}, None))
+    assert new.predicted_mean.iloc[0] / old.predicted_mean.iloc[0] == pytest.approx(
+        np.exp(saved.params["detection:new"])
+    )
+    assert "new = 1" in " ".join(new.notes)
+
+
+@pytest.mark.parametrize(
+    ("file", "version", "message"),
+    [
+        *(("format_3/visits", x, "does not match its checksum") for x in (1, 2)),
+        ("format_2/visits", 3, "does not match its checksum"),
+        ("format_2/visits", 1, "not of format version 1"),
+        ("format_2/assessment", 1, "not of format version 1"),
+        ("format_1/ricker", 2, "not of format version 2"),
+        ("format_2/visits", 2.0, "version is 2.0.*whole number from 1 to 3"),
+        ("format_1/ricker", True, "version is true"),
+        ("format_3/visits", "3", 'version is "3"'),
+        ("format_3/visits", None, "version is missing"),
+        *(("format_3/visits", x, "whole number") for x in (0, -1, [3], 4.0, {})),
+    ],
+)
+def test_an_edited_format_version_is_refused(file, version, message, tmp_path):
+    document = json.loads((SAVED / f"{file}.json").read_text())
+    path = tmp_path / "fit.json"
+    path.write_text(json.dumps(document | {"format_version": version}))
+    with pytest.raises(bp.DataError, match=message):
+        bp.load(path)
+
+
 def test_a_migrated_file_is_saved_in_the_present_format(tmp_path):
     old = bp.load(SAVED / "format_1" / "ricker.json")
     old.save(path := tmp_path / "fit.json")
-    assert json.loads(path.read_text())["format_version"] == 2
+    assert json.loads(path.read_text())["format_version"] == 3
     assert str(bp.load(path).summary()) == str(old.summary())
 
 
@@ -154,7 +255,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         (lambda text: text.replace("143", "144"), "damaged"),
         (lambda text: text.replace('"estimate"', '"guess"'), "damaged"),
         (
-            lambda text: text.replace('"format_version": 1', '"format_version": 3'),
+            lambda text: text.replace('"format_version": 1', '"format_version": 4'),
             "Upgrade",
         ),
     ],

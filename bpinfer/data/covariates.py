@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -244,6 +244,25 @@ def _check_informative(names: list[str], table: Floats) -> None:
         raise DataError(
             f"The covariate {names[at]!r} is collinear with {others}. Leave one out."
         )
+
+
+def first_unlearnt(earlier: Panel, whole: Panel, fixed: Container[str]) -> str | None:
+    """The first coefficient that a whole panel can estimate, and its start cannot."""
+    design = whole.design or Design()
+    for role in ROLES:
+        names = design.names(role)
+        free = [at for at, name in enumerate(names) if name not in fixed]
+        tables = [x.covariates(role)[:, free] for x in (earlier, whole)]
+        scales = np.where(np.ptp(tables[1], axis=0) > 0, np.ptp(tables[1], axis=0), 1)
+        tables = [(x - x.mean(axis=0)) / scales for x in tables]
+
+        def loses(width: int, tables: list[Floats] = tables) -> bool:
+            ranks = [np.linalg.matrix_rank(x[:, :width], 1e-7) for x in tables]
+            return bool(ranks[0] < ranks[1])
+
+        if free and loses(len(free)):
+            return next(names[at] for i, at in enumerate(free) if loses(i + 1))
+    return None
 
 
 def attached(panel: Panel, exog: Any, added: Any, labels: pd.Index) -> Panel:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bpinfer._checks import Floats
+from bpinfer.data.coding import Coding
 from bpinfer.data.timeline import Times
 
 # What a covariate can act on. The last is of a count, and the others of a step.
@@ -41,22 +42,35 @@ class Drivers(NamedTuple):
         return Drivers(*(table[times] for table in self[:4]), self.detection[counts])  # type: ignore[call-arg]
 
 
+class Lacking(Exception):
+    """A scenario lacks a covariate: altogether, or in one row."""
+
+    def __init__(self, name: str, row: int | None = None, why: str = "") -> None:
+        self.name, self.row, self.why = name, row, why
+
+
 @dataclass(frozen=True)
 class Design:
     """The names of the covariates' columns, by role, without the role's prefix."""
 
     terms: dict[str, list[str]] = field(default_factory=lambda: {x: [] for x in ROLES})
     has_added: bool = False
-    # For a formula: from a population and a table of its variables, to a role's
-    # columns. It runs the formula, so it is never saved.
-    encoders: dict[str, Callable[[Hashable, pd.DataFrame], pd.DataFrame]] = field(
-        default_factory=dict
+    # For each role that came from a formula; none in a file of format 2.
+    codings: dict[str, Coding] = field(default_factory=dict)
+    # From a factor's name, a population and a table of variables, to that factor's
+    # values. These run the formula, so they are never saved.
+    evaluators: dict[str, Callable[[str, Hashable, pd.DataFrame], pd.DataFrame]] = (
+        field(default_factory=dict)
     )
 
     def with_terms(self, role: str, names: list[str]) -> Design:
         """The design, with other columns in one role."""
-        encoders = {x: encoder for x, encoder in self.encoders.items() if x != role}
-        return replace(self, terms=self.terms | {role: names}, encoders=encoders)
+        return replace(
+            self,
+            terms=self.terms | {role: names},
+            codings={x: y for x, y in self.codings.items() if x != role},
+            evaluators={x: y for x, y in self.evaluators.items() if x != role},
+        )
 
     def names(self, role: str) -> list[str]:
         """The names of a role's coefficients."""

@@ -240,3 +240,12 @@ def by_time(times: Times, values: Floats) -> tuple[Times, Times, Floats]:
     is_new[1:] = times[1:] != times[:-1]
     turn = is_new.cumsum() - 1
     return times[is_new], turn, np.bincount(turn, values) / np.bincount(turn)
+
+
+def stacked(populations: list[Population], tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """A table for each population, as one that is indexed by name and time."""
+    # As the keys of pd.concat, a name such as (region, site) would be two levels.
+    names = pd.Index([each.name for each in populations], tupleize_cols=False)
+    whole = pd.concat(tables)
+    owners = names.repeat([len(each) for each in tables]).rename("population")
+    return whole.set_axis(pd.MultiIndex.from_arrays([owners, whole.index]))

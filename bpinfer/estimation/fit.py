@@ -12,12 +12,14 @@ from bpinfer._messages import Message, Remedy
 from bpinfer.components.point import Point
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.data.panel import Panel, Steps
+from bpinfer.data.population import CountErrors
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.estimator import Estimator
 from bpinfer.estimation.fitting import MaximumLikelihood
 from bpinfer.estimation.refitting import FittedLikelihood
 from bpinfer.estimation.residuals import Residuals
 from bpinfer.exceptions import NumericalError
+from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.survival import survival_probability
 
 PARAMETRIC = Remedy("mean", "ricker", "ParametricPSDBP")
@@ -147,8 +149,13 @@ class Fit:
         """The steps that were fitted, on the scale of the true sizes."""
         if self.panel.is_plain:
             return self.residuals.steps
-        steps, share = self.panel.size_steps, self.point.counting.detection
-        return replace(steps, size=steps.size / share, count=steps.count / share)
+        if self.panel.is_exact:
+            return self.panel.size_steps
+        # Each count's share of the size stands in for its effort.
+        return self.panel.of(
+            replace(each, errors=CountErrors(*Record.of(each).errors(self.point)))
+            for each in self.panel.populations
+        ).size_steps
 
     def last_residuals(self, most: int) -> Residuals:
         """The residuals of a long series' last steps."""

@@ -30,25 +30,50 @@ class Draw(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """How the counts to come are made: their effort, and their cv if it is known."""
+    """How counts are made: their effort, their cv if it is known, their covariates."""
 
     effort: float
     cv: float
+    # Those of detection: one row for all the counts, or a table with a row a step.
+    covariates: Floats | None = None
+    is_drawn: bool = False  # whether each count takes a random row of that table
 
     @classmethod
     def like(cls, population: Population) -> Survey:
-        """With the effort of the last count, and the usual standard error."""
-        known = population.cvs[population.cvs >= 0]
+        """With the last count's effort and covariates, and the usual standard error."""
+        known, drivers = population.cvs[population.cvs >= 0], population.drivers
         return cls(
             float(population.efforts[-1]),
             float(np.median(known)) if len(known) else np.nan,
+            drivers.detection[-1] if drivers and drivers.detection.size else None,
         )
 
+    def under(self, covariates: Floats | None, is_drawn: bool = False) -> Survey:
+        """The same survey, with other covariates."""
+        return self._replace(covariates=covariates, is_drawn=is_drawn)
+
     def errors(self, point: Point) -> tuple[Floats, Floats]:
-        """A count's share of the true size, and its cv."""
+        """A count's share of the true size, for each row of covariates; and its cv."""
         law = point.counting
-        cv = self.cv if self.cv >= 0 else law.count_cv
-        return np.array(self.effort * law.detection), np.array(cv)
+        cv = np.array(self.cv if self.cv >= 0 else law.count_cv)
+        if self.covariates is None:
+            return np.array(self.effort * law.detection), cv
+        predictor = point.effects.predictor("detection", self.covariates)
+        return np.asarray(law.shares(np.array(self.effort), predictor)), cv
+
+    def mean_share(self, point: Point) -> Floats:
+        """The expected share: one for all the steps, or one for each."""
+        shares = self.errors(point)[0]
+        return shares.mean() if self.is_drawn else shares
+
+    def counts(self, point: Point, sizes: Floats, rng: np.random.Generator) -> Floats:
+        """Counts of some true sizes, which have a row a step and a column a path."""
+        shares, cv = self.errors(point)
+        if self.is_drawn:
+            shares = rng.choice(shares, sizes.shape)
+        elif shares.ndim:
+            shares = shares[:, None]
+        return point.counting.draw(sizes, shares, cv, rng)
 
 
 class Scenario(NamedTuple):
@@ -189,14 +214,13 @@ class Projector:
     def _counts(
         self, draw: Draw, survey: Survey
     ) -> tuple[Outlook | Floats, Floats, Floats]:
-        law, paths = draw.point.counting, self._paths(draw)
-        share, cv = survey.errors(draw.point)
+        paths = self._paths(draw)
         mean, extinct = paths.mean(axis=1), (paths == 0).mean(axis=1)
         if self.alone and len(draw.start.nodes) and (outlook := self._outlook(draw)):
             mean, extinct = outlook.mean, outlook.extinct
         return (
-            law.draw(paths, share, cv, self._rng),
-            share * self._mean(draw, mean),
+            survey.counts(draw.point, paths, self._rng),
+            survey.mean_share(draw.point) * self._mean(draw, mean),
             extinct,
         )
 

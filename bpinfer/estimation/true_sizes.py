@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bpinfer.components.point import Point
-from bpinfer.data.panel import Panel
+from bpinfer.data.panel import Panel, stacked
 from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.hidden import Chain, Record
 from bpinfer.numerics.size_law import SizeLaw
@@ -50,10 +50,7 @@ def size_table(
             )
             for x in panel.populations
         ]
-        names = [each.name for each in panel.populations]
-        return pd.concat(
-            tables, keys=pd.Index(names, tupleize_cols=False), names=["population"]
-        )
+        return stacked(panel.populations, tables)
     chosen, chances = (
         panel.population(population),
         np.array([0.5, alpha / 2, 1 - alpha / 2]),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -98,6 +98,7 @@ class LikelihoodModel(Model):
         se: Any = None,
         effort: Any = None,
         added: Any = None,
+        eval_env: int | Mapping[str, Any] = 0,
         **keywords: Any,
     ) -> Self:
         """Build the model from a long table, with formulas as in statsmodels.
@@ -108,7 +109,8 @@ class LikelihoodModel(Model):
         ----------
         formula : str
             Such as ``"count ~ rain + C(site)"``. The terms act on log m, and r or m
-            stands for the intercept. ``"count ~ 1"`` is the plain model.
+            stands for the intercept. ``"count ~ 1"`` is the plain model, and
+            ``lag(rain)`` is the same population's rain one step before.
         data : DataFrame
             A row for each population, time and visit, as from `read_table`.
         time : str, optional
@@ -121,6 +123,10 @@ class LikelihoodModel(Model):
             detection, on its logit. ``immigration`` may be just True.
         se, effort, added : str, optional
             Columns, or expressions in them such as ``"released - removed"``.
+        eval_env : int or mapping, default 0
+            A formula is Python code. Beside the table and the usual functions it sees
+            the variables of the caller, or of the function this many calls above. With
+            -1 it sees no others, and with a mapping just those.
         **keywords
             The model's other arguments, and ``step`` as in `Census`.
 
@@ -146,8 +152,11 @@ class LikelihoodModel(Model):
             "exact": False if keywords.get("counting") else None,
             "closed": added is None and not is_open,
         }
+        context: Any = eval_env
+        if isinstance(eval_env, int):
+            context = capture_context(eval_env + 1) if eval_env >= 0 else None
         census = census_from(
-            LongTable(data, time, by, capture_context(1) or {}),
+            LongTable(data, time, by, context, options.get("step")),
             {
                 "growth": formula,
                 "crowding": crowding,

@@ -52,6 +52,37 @@ def confounding(fit: Fit) -> list[str]:
     ]
 
 
+def scale(fit: Fit) -> list[str]:
+    """Say what the true sizes are in units of, where the counts are not those sizes."""
+    if fit.panel.is_exact:
+        return []
+    sizes = "True sizes, and with them K and thresholds, are"
+    if "detection" in fit.estimate.names:
+        return [
+            f"{sizes} individuals of the whole population, of which a count finds the "
+            "share detection."
+        ]
+    efforts = np.concatenate([each.efforts for each in fit.panel.populations])
+    conditions = []
+    if has_efforts := (efforts != 1).any():
+        conditions.append("at an effort of 1")
+    if fit.panel.design and fit.panel.design.terms["detection"]:
+        conditions.append("with every covariate of detection at 0 or its baseline")
+    made = f" made {' and '.join(conditions)}" if conditions else ""
+    note = (
+        f"{sizes} on the scale of a count{made}, which is taken to find the whole "
+        "population on average."
+    )
+    if has_efforts:
+        span = " to ".join(dict.fromkeys(f"{x(efforts):.3g}" for x in (min, max)))
+        note += (
+            f" The effort, here {span}, is read as the share that was counted, so its "
+            "unit sets the risk of extinction. If it is in hours or traps, divide it "
+            "by the effort that would count them all."
+        )
+    return [note]
+
+
 def _reversal(residuals: Residuals, scores: Floats) -> float:
     """The z score of a residual against the change before it, at a given size.
 

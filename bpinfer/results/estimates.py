@@ -13,7 +13,6 @@ from bpinfer import _checks
 from bpinfer._checks import Seed
 from bpinfer.data.census import Census
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import Survey
 from bpinfer.process.process import Process, process_of
 from bpinfer.results import cautions, wald
 from bpinfer.results import paths as simulated
@@ -245,6 +244,12 @@ class Estimates:
         true_size : bool, default False
             With counting error: give the sizes, and not counts of them.
 
+        Returns
+        -------
+        Series or DataFrame
+            As from `Process.simulate`. ``attrs["notes"]`` says what was assumed, if
+            anything was.
+
         Examples
         --------
         >>> import bpinfer as bp
@@ -264,9 +269,10 @@ class Estimates:
         initial = (
             simulated.start(fit, population, -is_end) if initial is None else initial
         )
-        if steps and (
-            ahead := simulated.conditions(fit, chosen, steps, is_end, exog, added)
-        ):
+        ahead = None
+        if steps:
+            ahead = simulated.conditions(fit, chosen, steps, is_end, exog, added)
+        if ahead:
             _checks.choice("method, where steps differ,", method, ("exact",))
             paths = simulated.driven(
                 fit, ahead, initial, repetitions, condition, generator
@@ -282,12 +288,11 @@ class Estimates:
                 n_jobs,
                 tol=tol,
             )
+        notes = list(ahead.notes) if ahead else []
         if not (true_size or panel.is_exact):
-            law = self._fit.point.counting
-            errors = Survey.like(chosen).errors(self._fit.point)
-            paths[:] = law.draw(paths.to_numpy(float), *errors, generator).astype(
-                np.int64
-            )
+            notes += simulated.count(fit, chosen, paths, is_end, exog, generator)
+        if notes:
+            paths.attrs["notes"] = notes
         return paths
 
     @property

@@ -122,6 +122,7 @@ def of_fit(fit: Fit) -> list[str]:
         *survival(fit),
         *fit.estimate.notes,
         *regression.at_means(fit),
+        *counting_notes.scale(fit),
         *cautions.luck(fit),
         *counting_notes.confounding(fit),
         *fit.panel.notes,

@@ -26,7 +26,7 @@ from bpinfer.estimation.uncertainty import FEW, MANY, plausible_points
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
-from bpinfer.results.scenarios import scenario
+from bpinfer.results.scenarios import scenario, surveyed
 
 _MOST_SMOOTHED = 32  # draws of the parameters for a band of true sizes
 
@@ -107,15 +107,22 @@ class Forecaster:
         """The counts of a survey, or else the sizes; and the level they start from."""
         projector = self.projector(request, share)
         survey, draws = None if self.fit.panel.is_exact else survey, projector.draws
-        prospect = projector.prospect(survey)
         population = self.fit.panel.population(request.population)
-        prospect.notes = _notes(draws, survey, population) + prospect.notes
+        assumed: list[str] = []
+        if survey:
+            exog = None if isinstance(request.exog, Scenario) else request.exog
+            survey, assumed = surveyed(
+                self.fit, population, request.steps, exog, survey
+            )
+        prospect = projector.prospect(survey)
+        prospect.notes = _notes(draws, survey, population) + assumed + prospect.notes
         if not (prospect.mean.any() or any(len(each.start.nodes) for each in draws)):
             prospect.notes = ["The population has died out."]
         level = float(np.median([each.start.mean for each in draws]))
-        return prospect, level * float(
-            survey.errors(self.fit.point)[0]
-        ) if survey else level
+        if survey:  # the level is on the scale of the last count
+            last = survey.under(Survey.like(population).covariates)
+            level *= float(last.errors(self.fit.point)[0])
+        return prospect, level
 
     def size_laws(self, name: Hashable, uncertain: bool) -> list[list[SizeLaw]]:
         """For each of some equally likely parameters, the law of every true size."""

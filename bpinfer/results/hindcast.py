@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bpinfer._checks import Floats
-from bpinfer.data.panel import Panel, by_time
+from bpinfer.data.covariates import first_unlearnt
+from bpinfer.data.panel import Panel, by_time, stacked
 from bpinfer.data.population import Population
 from bpinfer.data.timeline import Times
-from bpinfer.estimation.prospects import Scenario, Survey
+from bpinfer.estimation.fit import Fit
+from bpinfer.estimation.prospects import Survey
 from bpinfer.estimation.scoring import LEVELS, quantile_score, random_walk
 from bpinfer.exceptions import DataError
 from bpinfer.results.forecast import Forecast
 from bpinfer.results.forecaster import Request
+from bpinfer.results.scenarios import Observed
 
 
 def without_last(panel: Panel, steps: int) -> Panel:
@@ -30,6 +33,25 @@ def without_last(panel: Panel, steps: int) -> Panel:
     return panel.of(kept)
 
 
+def require_estimable(fit: Fit, steps: int) -> None:
+    """Refuse a hindcast that needs more than the earlier counts can show."""
+    if fit.panel.design is None:
+        return
+    if steps > 1 and any(x.reads_counts for x in fit.panel.design.codings.values()):
+        raise DataError(
+            "A formula of this fit reads the counts, so its forecast would be told "
+            "those that are held back. Hold back just one step."
+        )
+    earlier = without_last(fit.panel, steps)
+    whole = fit.panel.of(fit.panel.population(x.name) for x in earlier.populations)
+    if name := first_unlearnt(earlier, whole, fit.estimate.fixed):
+        raise DataError(
+            f"Without the last {steps} steps the effect of {name!r} cannot be "
+            "estimated, and their forecast needs it. Hold back fewer, or hold that "
+            "effect fixed."
+        )
+
+
 def _walk(past: Population, ahead: Times, efforts: Floats) -> Floats:
     times, _, rates = by_time(past.times, past.counts / past.efforts)
     usual = past.efforts.mean()
@@ -40,29 +62,25 @@ def _walk(past: Population, ahead: Times, efforts: Floats) -> Floats:
 
 
 def _scored(
-    panel: Panel, past: Population, forecast: Callable[[Request, Survey], Forecast]
+    panels: list[Panel],
+    past: Population,
+    forecast: Callable[[Request, Survey], Forecast],
 ) -> pd.DataFrame:
+    panel = panels[0]
     whole = panel.population(past.name)
     held = np.arange(len(past.counts), len(whole.counts))
     ahead, counts = whole.times[held] - past.time(-1), whole.counts[held].astype(float)
-    request, quantiles = (
-        Request(int(ahead[-1]), past.name),
-        np.empty((len(held), len(LEVELS))),
-    )
-    if whole.drivers:  # the forecast is told what really drove those steps
-        begin = past.time(-1) - past.time(0) + 1
-        request = request._replace(
-            exog=Scenario(whole.drivers.part(slice(begin, None), slice(0)), None, [])
-        )
-    usual, efforts = (
-        Survey.like(past),
-        whole.efforts[held] * past.efforts[0] / whole.efforts[0],
-    )
-    for effort in np.unique(efforts):
+    quantiles, usual = np.empty((len(held), len(LEVELS))), Survey.like(past)
+    efforts = whole.efforts[held] * past.efforts[0] / whole.efforts[0]
+    visits = np.zeros(len(held), int)
+    if any(x.design and x.design.terms["detection"] for x in panels):
+        visits = np.arange(len(held)) - np.searchsorted(ahead, ahead)
+    # The forecast is told what really drove those steps, and how each count was made.
+    for effort, visit in sorted(set(zip(efforts, visits, strict=True))):
+        request = Request(int(ahead[-1]), past.name, exog=Observed(panels, visit))
         table = forecast(request, usual._replace(effort=effort)).quantiles(LEVELS)
-        quantiles[efforts == effort] = table.to_numpy(float)[
-            ahead[efforts == effort] - 1
-        ]
+        chosen = (efforts == effort) & (visits == visit)
+        quantiles[chosen] = table.to_numpy(float)[ahead[chosen] - 1]
     columns = {
         "count": counts,
         "median": quantiles[:, len(LEVELS) // 2],
@@ -75,9 +93,12 @@ def _scored(
 
 
 def hindcast_table(
-    panel: Panel, shortened: Panel, forecast: Callable[[Request, Survey], Forecast]
+    panels: list[Panel],
+    shortened: Panel,
+    forecast: Callable[[Request, Survey], Forecast],
 ) -> pd.DataFrame:
-    """A row for each count that was held back from the fit that forecasts."""
+    """A row for each count that was held back, given each member's whole panel."""
+    panel = panels[0]
     pasts = [
         x
         for x in shortened.populations
@@ -85,8 +106,7 @@ def hindcast_table(
     ]
     if not pasts:
         raise DataError("No population has both a transition to fit and a later count.")
-    tables = [_scored(panel, past, forecast) for past in pasts]
+    tables = [_scored(panels, past, forecast) for past in pasts]
     if not panel.several:
         return tables[0]
-    names = pd.Index([each.name for each in pasts], tupleize_cols=False)
-    return pd.concat(tables, keys=names, names=["population"])
+    return stacked(pasts, tables)

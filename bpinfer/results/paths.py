@@ -12,13 +12,13 @@ from bpinfer import _checks
 from bpinfer._checks import LARGEST_COUNT, Floats
 from bpinfer.data.population import Population
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import Scenario
+from bpinfer.estimation.prospects import Scenario, Survey
 from bpinfer.estimation.replicates import surviving_paths
 from bpinfer.estimation.true_sizes import size_laws
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.memory import require_memory
 from bpinfer.numerics.walk import overflow
-from bpinfer.results.scenarios import scenario
+from bpinfer.results.scenarios import detection_at, scenario, surveyed
 
 
 def start(fit: Fit, population: Hashable, at: int) -> int:
@@ -83,3 +83,40 @@ def driven(
         index="generation", columns="path"
     )
     return table[0].rename("count") if repetitions is None else table
+
+
+def count(
+    fit: Fit,
+    population: Population,
+    paths: pd.Series | pd.DataFrame,
+    from_end: bool,
+    exog: Any,
+    rng: np.random.Generator,
+) -> list[str]:
+    """Put counts in the place of some paths' true sizes, and say what they assume."""
+    last, steps = Survey.like(population), len(paths) - 1
+    sizes = paths.to_numpy(float).reshape(steps + 1, -1)
+    notes: list[str] = []
+    if last.covariates is None or (from_end and not steps):
+        counts = last.counts(fit.point, sizes, rng)
+    elif from_end:
+        coming, notes = surveyed(fit, population, steps, exog, last)
+        counts = np.vstack(
+            [
+                last.counts(fit.point, sizes[:1], rng),
+                coming.counts(fit.point, sizes[1:], rng),
+            ]
+        )
+    else:
+        times = population.time(0) + np.arange(steps + 1)
+        observed = last.under(detection_at(population, times))
+        counts = observed.counts(fit.point, sizes, rng)
+        if not np.array_equal(population.times[population.times <= times[-1]], times):
+            notes.append(
+                "Each count has the covariates of its time's first visit, or in a gap "
+                "those of the count before."
+            )
+    if np.ptp(population.efforts):
+        notes.append(f"Every count is made at the last effort, {last.effort:.3g}.")
+    paths[:] = counts.reshape(paths.shape).astype(np.int64)
+    return notes

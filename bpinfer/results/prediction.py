@@ -14,14 +14,15 @@ from bpinfer._figures import sized
 from bpinfer._progress import working
 from bpinfer.data.covariates import steps_of
 from bpinfer.data.panel import Panel
-from bpinfer.estimation.prospects import Prospect, Survey
+from bpinfer.estimation.prospects import Prospect, Scenario, Survey
 from bpinfer.estimation.true_sizes import size_table
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
 from bpinfer.results.forecast import Forecast, Origin, Risks, checked_mean, risk_table
 from bpinfer.results.forecaster import Forecaster, Request
-from bpinfer.results.hindcast import hindcast_table, without_last
+from bpinfer.results.hindcast import hindcast_table, require_estimable, without_last
+from bpinfer.results.scenarios import Observed, has_covariates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,7 +134,8 @@ class Prediction:
             A size to start from in place of the last count, or of the size behind it.
         exog : DataFrame or "resample", optional
             The covariates of the steps to come, a row each. "resample" draws whole
-            years at random from those observed.
+            years at random from those observed. A covariate of detection that is not
+            given keeps the last count's value, and a note says so.
         added : number or Series, optional
             Releases less removals, in every step or by time. By default none.
         true_size : bool, default False
@@ -293,9 +295,11 @@ class Prediction:
         1993  143.0   143.0
         """
         count = _checks.whole("steps", steps, 1)
+        for _, member in self._members:
+            require_estimable(member.fit, count)
         members = self._refitted(lambda panel: without_last(panel, count))
         return hindcast_table(
-            self._panel,
+            [member.fit.panel for _, member in self._members],
             members[0][1].fit.panel,
             lambda request, survey: _forecast(members, request, False, survey),
         )
@@ -359,10 +363,20 @@ def _coming(panel: Panel, request: Request) -> pd.Index:
     return panel.timeline.labels(last + np.arange(1, request.steps + 1))
 
 
+def _own(request: Request, member: Forecaster, members: Members) -> Request:
+    """In an average, covariates are for the members that have any."""
+    is_for_others = not has_covariates(member.fit) and any(
+        has_covariates(other.fit) for _, other in members
+    )
+    if is_for_others and not isinstance(request.exog, Observed | Scenario):
+        return request._replace(exog=None)
+    return request
+
+
 def _risks(members: Members, request: Request, floor: float) -> tuple[Risks, list[str]]:
     rows, weights, notes = [], [], []
     for weight, member in members:
-        projector = member.projector(request, weight)
+        projector = member.projector(_own(request, member, members), weight)
         rows.append(projector.risks(floor))
         weights += [weight / len(rows[-1])] * len(rows[-1])
         notes += projector.notes("risks")
@@ -377,7 +391,9 @@ def _forecast(
     for weight, member in members:
         chosen = member.fit.panel.population(request.population)
         part, level = member.prospect(
-            request, weight, None if true_size else survey or Survey.like(chosen)
+            _own(request, member, members),
+            weight,
+            None if true_size else survey or Survey.like(chosen),
         )
         parts.append(part)
         levels.append(level)

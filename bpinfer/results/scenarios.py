@@ -1,26 +1,49 @@
-"""The covariates and additions of the steps to come."""
+"""The covariates and additions of the steps to come, and of their counts."""
 
 from __future__ import annotations
 
-import re
+import difflib
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bpinfer._checks import Floats
 from bpinfer._messages import InPython, Message, Remedy, argument
+from bpinfer._warnings import warn
+from bpinfer.data.coding import listed, shown
 from bpinfer.data.covariates import as_table, check_additions, numbers, steps_of
-from bpinfer.data.design import STEP_ROLES, Design, Drivers
+from bpinfer.data.design import ROLES, STEP_ROLES, Design, Drivers, Lacking
+from bpinfer.data.future import Columns, columns_ahead, names_taken
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import Population
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import Scenario
+from bpinfer.estimation.prospects import Scenario, Survey
 from bpinfer.exceptions import DataError
 
-_LEVEL = re.compile(r"(?:C\((\w+)[^\[]*\)|(\w+))\[(?:T\.)?(.*)\]")
+_MOST_ASSUMED = 8
+
+
+class Observed(NamedTuple):
+    """A hindcast's ``exog``: what really drove the steps that were held back.
+
+    The members of an average may have different formulas, so each has its own panel.
+    """
+
+    panels: list[Panel]  # with all their counts
+    visit: int  # which count of each time is forecast
+
+    def whole(self, fit: Fit, population: Population) -> Population:
+        """A population of a shortened fit, with the counts that were held back."""
+        own = (x for x in self.panels if x.design is fit.panel.design)
+        return next(own, self.panels[0]).population(population.name)
+
+
+def has_covariates(fit: Fit, roles: tuple[str, ...] = ROLES) -> bool:
+    """Whether a fit has a covariate in any of some roles."""
+    return any((fit.panel.design or Design()).terms[role] for role in roles)
 
 
 def _by_step(
@@ -68,48 +91,23 @@ def _additions(panel: Panel, population: Population, added: Any, steps: int) -> 
     )
 
 
-def _factor(name: str, table: pd.DataFrame) -> pd.Series:
-    """One factor of a term, from its name alone: nothing is evaluated."""
-    if name in table:
-        return numbers(table[[name]], "exog").iloc[:, 0]
-    if (level := _LEVEL.fullmatch(name)) and (
-        variable := level[1] or level[2]
-    ) in table:
-        return (
-            (table[variable].astype(str) == level[3])
-            .astype(float)
-            .where(table[variable].notna())
-        )
-    raise KeyError(name)
+def _table(panel: Panel, population: Population, exog: Any, steps: int) -> pd.DataFrame:
+    """The covariates that were given, with a row for every step."""
+    if exog is None or isinstance(exog, str):
+        return pd.DataFrame(index=range(steps))
+    table = _by_step(panel, population, exog, steps, "exog")
+    return table.reindex(range(1, steps + 1)).reset_index(drop=True)
 
 
-def _columns(
-    panel: Panel, population: Population, role: str, table: pd.DataFrame
-) -> Floats:
-    """A role's columns for a table of the future, or a KeyError that names one."""
-    design, terms = panel.design or Design(), (panel.design or Design()).terms[role]
-    if role in design.encoders and not set(terms) <= set(table):
-        return design.encoders[role](population.name, table)[terms].to_numpy()
-    assert population.drivers is not None
-    past = [getattr(each.drivers, role)[1:] for each in panel.populations]
-    steady = {
-        name: getattr(population.drivers, role)[-1, at]
-        for at, name in enumerate(terms)
-        if name not in table and not any(np.ptp(x[:, at]) for x in past if len(x))
-    }
-    found = np.ones((len(table), len(terms)))
-    for at, name in enumerate(terms):
-        for factor in [name] if name in table or name in steady else name.split(":"):
-            found[:, at] *= (
-                steady[factor] if factor in steady else _factor(factor, table)
-            )
-    return found
-
-
-def _missing(name: str, place: str = "") -> DataError:
+def _missing(lacking: Lacking, panel: Panel, population: Population) -> DataError:
+    place = ""
+    if lacking.row is not None:
+        when = panel.timeline.label(population.time(-1) + 1 + lacking.row)
+        place = f", and is missing at {when}"
     return DataError(
         Message(
-            f"The covariate {name!r} is needed for the steps to come{place}. Pass ",
+            f"The covariate {lacking.name!r} is needed for the steps to come{place}."
+            f"{lacking.why} Pass ",
             InPython("exog= a frame with a row a step", Remedy("exog")),
             ", or ",
             Remedy("exog", "resample"),
@@ -118,52 +116,127 @@ def _missing(name: str, place: str = "") -> DataError:
     )
 
 
-def scenario(
-    fit: Fit, population: Population, steps: int, exog: Any, added: Any
-) -> Scenario | None:
-    """The steps to come, by a forecast's arguments; None if they are all alike."""
-    panel, design = fit.panel, fit.panel.design or Design()
-    has_covariates = any(design.terms[role] for role in STEP_ROLES)
-    if exog is not None and not has_covariates:
+def _columns(
+    panel: Panel, population: Population, role: str, table: pd.DataFrame
+) -> Columns:
+    try:
+        found = columns_ahead(panel, population, role, table)
+    except Lacking as lacking:
+        raise _missing(lacking, panel, population) from None
+    # Where a value can be assumed, a slip in its name would otherwise pass.
+    taken = names_taken(panel.design or Design())
+    unused = {str(x).lower(): x for x in table if x not in taken}
+    for name in found.assumed:
+        for near in difflib.get_close_matches(name.lower(), unused, 1, cutoff=0.75):
+            warn(
+                Message(
+                    argument("exog"),
+                    f" has {unused[near]!r}, which is not used, and lacks {name!r}.",
+                )
+            )
+    return found
+
+
+def _assumption(start: str, assumed: Mapping[str, Any]) -> list[str]:
+    if not assumed:
+        return []
+    values = [f"{name} = {shown(value)}" for name, value in assumed.items()]
+    more = " and more" if len(values) > _MOST_ASSUMED else ""
+    said = f"{start}: {', '.join(values[:_MOST_ASSUMED])}{more}. For others, give "
+    return [Message(said, Remedy("exog"), ".")]
+
+
+def _check_exog(fit: Fit, population: Population, steps: int, exog: Any) -> None:
+    """Refuse an ``exog`` that could have no effect."""
+    if exog is None:
+        return
+    if not has_covariates(fit):
         raise ValueError(
             Message(
                 argument("exog"),
                 " goes with a fit that has covariates, and this has none.",
             )
         )
+    if isinstance(exog, str) and exog != "resample":
+        raise ValueError(f'exog must be a frame or "resample", not {exog!r}.')
+    if not (isinstance(exog, str) or has_covariates(fit, STEP_ROLES)):
+        given = _table(fit.panel, population, exog, steps).columns
+        if not names_taken(fit.panel.design or Design()) & set(given):
+            raise DataError(
+                Message(
+                    argument("exog"),
+                    f" has only {listed(given)}, and the fit's covariates are "
+                    f"{listed(_detection_names(fit))}.",
+                )
+            )
+
+
+def _detection_names(fit: Fit) -> list[str]:
+    design = fit.panel.design or Design()
+    coding = design.codings.get("detection")
+    return coding.variables if coding else design.terms["detection"]
+
+
+def scenario(
+    fit: Fit, population: Population, steps: int, exog: Any, added: Any
+) -> Scenario | None:
+    """The steps to come, by a forecast's arguments; None if they are all alike."""
+    panel, design = fit.panel, fit.panel.design or Design()
+    if isinstance(exog, Observed):
+        if drivers := exog.whole(fit, population).drivers:
+            begin = population.time(-1) - population.time(0) + 1
+            return Scenario(
+                drivers.part(slice(begin, begin + steps), slice(0)), None, []
+            )
+        exog = None
+    _check_exog(fit, population, steps, exog)
     additions = _additions(panel, population, added, steps)
     blank = Drivers.none(np.array([1, steps]))._replace(added=additions)
-    notes = ["No future releases or removals are assumed."] * (
-        design.has_added and added is None
-    )
-    if not has_covariates:
-        return (
-            Scenario(blank, None, notes)
-            if additions.any() or notes or "immigration" in fit.estimate.names
-            else None
-        )
+    notes = []
+    if design.has_added and added is None:
+        notes.append("No future releases or removals are assumed.")
+    if not has_covariates(fit, STEP_ROLES):
+        differs = additions.any() or notes or "immigration" in fit.estimate.names
+        return Scenario(blank, None, notes) if differs else None
     assert population.drivers is not None
     if isinstance(exog, str):
-        if exog != "resample":
-            raise ValueError(f'exog must be a frame or "resample", not {exog!r}.')
-        years = population.drivers.part(slice(1, None), slice(0))
-        return Scenario(
-            blank,
-            years,
-            [*notes, "Each step has the covariates of a random observed year."],
-        )
-    table = (
-        pd.DataFrame()
-        if exog is None
-        else _by_step(panel, population, exog, steps, "exog")
-    )
-    table, columns = table.reindex(range(1, steps + 1)), {}
+        notes.append("Each step has the covariates of a random observed year.")
+        return Scenario(blank, population.drivers.part(slice(1, None), slice(0)), notes)
+    table, columns = _table(panel, population, exog, steps), {}
+    assumed: dict[str, Any] = {}
     for role in (x for x in STEP_ROLES if design.terms[x]):
-        try:
-            columns[role] = _columns(panel, population, role, table)
-        except KeyError as error:
-            raise _missing(error.args[0]) from None
-        for row, column in np.argwhere(~np.isfinite(columns[role]))[:1]:
-            when = panel.timeline.label(population.time(-1) + 1 + row)
-            raise _missing(design.terms[role][column], f", and is missing at {when}")
+        columns[role], kept = _columns(panel, population, role, table)
+        assumed |= kept
+    notes += _assumption("What never changed is assumed to stay as it was", assumed)
     return Scenario(blank._replace(**columns), None, notes)
+
+
+def detection_at(population: Population, times: Any, visit: int = 0) -> Floats:
+    """The covariates of one count of each time; for a gap, of the count before it."""
+    assert population.drivers is not None
+    first, end = (
+        np.searchsorted(population.times, times, x) for x in ("left", "right")
+    )
+    return population.drivers.detection[np.minimum(first + visit, end - 1)]
+
+
+def surveyed(
+    fit: Fit, population: Population, steps: int, exog: Any, survey: Survey
+) -> tuple[Survey, list[str]]:
+    """A survey with the covariates of the counts to come, and what it assumes."""
+    if not has_covariates(fit, ("detection",)):
+        return survey.under(None), []
+    assert population.drivers is not None
+    if isinstance(exog, Observed):
+        times = population.time(-1) + np.arange(1, steps + 1)
+        rows = detection_at(exog.whole(fit, population), times, exog.visit)
+        return survey.under(rows), []
+    # Beside the years' covariates those of counting are not drawn: a forecast under
+    # random weather should not bring back a method that has been given up.
+    if isinstance(exog, str) and not has_covariates(fit, STEP_ROLES):
+        drawn = survey.under(population.drivers.detection, is_drawn=True)
+        return drawn, ["Each count has the covariates of a random observed count."]
+    table = _table(fit.panel, population, exog, steps)
+    rows, assumed = _columns(fit.panel, population, "detection", table)
+    start = "The counts to come are assumed to be made as the last one was"
+    return survey.under(rows), _assumption(start, assumed)

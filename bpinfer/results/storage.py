@@ -29,6 +29,7 @@ from bpinfer.components.curves.base import (
 from bpinfer.components.curves.own import OwnCurve
 from bpinfer.components.reproduction import Reproduction
 from bpinfer.data.census import Census, census_of
+from bpinfer.data.coding import Coding, Factor, Source, Term, Usual
 from bpinfer.data.design import Design, Drivers
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import CountErrors, Population
@@ -38,7 +39,7 @@ from bpinfer.estimation.fit import Fit
 from bpinfer.exceptions import DataError
 from bpinfer.process.process import Process, reproduction_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _LAWS = {each.__name__: each for each in (*laws.LAWS.values(), laws.Binomial)}
 _DATES: dict[str, Callable[[str], Hashable]] = {
@@ -48,6 +49,7 @@ _DATES: dict[str, Callable[[str], Hashable]] = {
 }
 _ARRAYS = ("values", "blocks", "null", "dof")
 _NOT_FINITE = ("nan", "inf", "-inf")
+_RESTORE = "Restore it from a copy, or fit the counts again."
 
 
 def _plain(value: Any) -> Any:
@@ -98,6 +100,65 @@ def _name(record: Any) -> Hashable:
     return tuple(map(_name, record)) if isinstance(record, list) else record
 
 
+def _coding_record(coding: Coding) -> dict[str, Any]:
+    """With pairs, in which no name of the user's can pass for a key of the format."""
+    return {
+        "factors": [
+            {
+                "name": each.name,
+                "variables": each.variables,
+                "levels": each.levels and [_name_record(x) for x in each.levels],
+                "weights": list(each.weights.items()),
+                "source": each.source,
+            }
+            for each in coding.factors.values()
+        ],
+        "terms": [(x.name, x.scale, list(x.parts.items())) for x in coding.terms],
+        "usual": [
+            {
+                "population": _name_record(population),
+                "variables": [(x, _name_record(y)) for x, y in usual.variables.items()],
+                "factors": [(x, _name_record((*y,))) for x, y in usual.factors.items()],
+            }
+            for population, usual in coding.usual.items()
+        ],
+        "by": coding.by,
+        "reads_counts": coding.reads_counts,
+    }
+
+
+def _coding(record: dict[str, Any]) -> Coding:
+    factors = {
+        each["name"]: Factor(
+            each["name"],
+            each["variables"],
+            each["levels"] and [_name(x) for x in each["levels"]],
+            dict(each["weights"]),
+            each["source"] and Source(*each["source"]),
+        )
+        for each in record["factors"]
+    }
+    usual = {
+        _name(each["population"]): Usual(
+            {name: _name(value) for name, value in each["variables"]},
+            {name: [_name(x) for x in row] for name, row in each["factors"]},
+        )
+        for each in record["usual"]
+    }
+    terms = [Term(name, scale, dict(parts)) for name, scale, parts in record["terms"]]
+    return Coding(factors, terms, usual, record["by"], record["reads_counts"])
+
+
+def _design_record(design: Design) -> dict[str, Any]:
+    codings = {role: _coding_record(each) for role, each in design.codings.items()}
+    return {"terms": design.terms, "has_added": design.has_added, "codings": codings}
+
+
+def _design(record: dict[str, Any]) -> Design:
+    codings = {role: _coding(each) for role, each in record["codings"].items()}
+    return Design(record["terms"], record["has_added"], codings)
+
+
 def census_record(panel: Panel) -> dict[str, Any]:
     """Checked counts as data."""
     return {
@@ -105,8 +166,7 @@ def census_record(panel: Panel) -> dict[str, Any]:
         "several": panel.several,
         "notes": panel.notes,
         "closed": panel.closed,
-        "design": panel.design
-        and {"terms": panel.design.terms, "has_added": panel.design.has_added},
+        "design": panel.design and _design_record(panel.design),
         "populations": [
             {
                 "name": _name_record(each.name),
@@ -140,7 +200,7 @@ def census_from(record: dict[str, Any]) -> Census:
     """The census that a file holds."""
     populations = [_population(each) for each in record["populations"]]
     timeline = Timeline(**record["timeline"])
-    design = record["design"] and Design(**record["design"])
+    design = record["design"] and _design(record["design"])
     return census_of(
         Panel(
             populations,
@@ -204,7 +264,11 @@ def estimate_from(record: dict[str, Any], function: Any) -> Estimate:
 
 
 def _checksum(document: dict[str, Any]) -> str:
-    content = {key: document.get(key) for key in ("model", "census", "estimate")}
+    """Of all but itself; before format 3 it left out the header."""
+    if document["format_version"] < 3:
+        content = {key: document.get(key) for key in ("model", "census", "estimate")}
+    else:
+        content = {key: value for key, value in document.items() if key != "sha256"}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
@@ -250,14 +314,44 @@ def write_text(text: str, path: str | PathLike[str]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _from_format_1(document: dict[str, Any]) -> None:
+def _from_format_1(census: dict[str, Any]) -> None:
     """Every count of format 1 is exact, of a closed population with no covariate."""
-    for population in document["census"]["populations"]:
+    if "closed" in census:
+        raise KeyError("closed")  # a later file, whose errors would be thrown away
+    for population in census["populations"]:
         population |= {"errors": None, "drivers": None}
-    document["census"] |= {"closed": True, "design": None}
+    census |= {"closed": True, "design": None}
 
 
-_MIGRATIONS = [_from_format_1]
+def _from_format_2(census: dict[str, Any]) -> None:
+    """Format 2 has the names of a formula's columns, but not its levels."""
+    if census["design"]:
+        census["design"]["codings"] = {}
+
+
+_MIGRATIONS = [_from_format_1, _from_format_2]
+
+
+def _migrate(document: dict[str, Any]) -> None:
+    """Bring each census up to date: a fit's own, or those of an average's members."""
+    for migrate in _MIGRATIONS[document["format_version"] - 1 :]:
+        for fit in document["model"].get("members", [document]):
+            migrate(fit["census"])
+
+
+def _check_version(version: Any, path: str | PathLike[str]) -> None:
+    if type(version) is not int or version < 1:  # to isinstance, True is an int
+        found = "missing" if version is None else f"{json.dumps(version):.40}"
+        raise DataError(
+            f"{path} is damaged or was edited: its format version is {found}, and "
+            f"should be written as a whole number from 1 to {FORMAT_VERSION}. "
+            + _RESTORE
+        )
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format version {version}, which is newer than the "
+            f"{FORMAT_VERSION} that bpinfer {__version__} reads. Upgrade bpinfer."
+        )
 
 
 def read(path: str | PathLike[str]) -> dict[str, Any]:
@@ -270,20 +364,19 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
         ) from None
     if not isinstance(document, dict) or document.get("format") != "bpinfer":
         raise DataError(f"{path} is not a fit saved by bpinfer.")
-    version = document.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    _check_version(version := document.get("format_version"), path)
+    if document.get("sha256") != _checksum(document):
         raise DataError(
-            f"{path} has format version {version}, which is newer than the "
-            f"{FORMAT_VERSION} that bpinfer {__version__} reads. Upgrade bpinfer."
-        )
-    if version not in range(1, FORMAT_VERSION + 1) or document.get(
-        "sha256"
-    ) != _checksum(document):
-        raise DataError(
-            f"{path} is damaged or was edited: it does not match its checksum or has "
-            "no format version. Restore it from a copy, or fit the counts again."
+            f"{path} is damaged or was edited: it does not match its checksum. "
+            + _RESTORE
         )
     document = _restored(document)
-    for migrate in _MIGRATIONS[document["format_version"] - 1 :]:
-        migrate(document)
+    try:
+        _migrate(document)
+    except (AttributeError, LookupError, TypeError):
+        # The older checksums do not cover the version, so only the content can tell.
+        raise DataError(
+            f"{path} is damaged or was edited: its content is not of format version "
+            f"{version}, as it claims. {_RESTORE}"
+        ) from None
     return document
