@@ -126,7 +126,7 @@ def _add_errors(group: Any) -> None:
     add("--se", metavar="COLUMN", help="each count's standard error")
     add("--missing-se", type=_missing_se, metavar="CV",
         help="for counts with none: a cv to assume, or estimate")  # fmt: skip
-    add("--effort", metavar="COLUMN", help="a factor on each expected count")
+    add("--effort", metavar="COLUMN", help="the share of the population counted")
     add("--candidates", type=_whole(1), metavar="N",
         help="bound the correction: this is one survivor of N populations")  # fmt: skip
 
@@ -152,7 +152,7 @@ def _add_regression(group: Any) -> None:
     add("--formula", help='on a long table, such as "count ~ rain + C(site)"')
     add("--crowding", metavar="FORMULA", help='such as "~ C(site)"')
     add("--immigration", nargs="?", const=True, metavar="FORMULA",
-        help="Poisson arrivals, with or without a formula")  # fmt: skip
+        help="arrivals after breeding, with or without a formula")  # fmt: skip
     add("--detection", metavar="FORMULA", help='such as "~ date"')
     add("--added", metavar="COLUMN", help="releases less removals; or an expression")
     add("--exog", metavar="FILE", help="the covariates to come; or resample")

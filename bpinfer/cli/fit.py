@@ -13,6 +13,7 @@ from bpinfer._parallel import start_workers, workers
 from bpinfer.cli import plot, reading, records
 from bpinfer.cli.analysis import Analysis
 from bpinfer.cli.formats import write_lines
+from bpinfer.data.formulas import sides
 from bpinfer.results.results import Results
 from bpinfer.workflows.batch import Recipe, Row, over_columns, own_counts, usual_names
 
@@ -161,13 +162,14 @@ def _fit_formula(args: Namespace) -> None:
     options = {x: vars(args)[x] for x in named} | {"by": args.by and args.by.split(",")}
     options |= {x: plan.recipe.for_census.get(x) for x in ("zeros", "rounding", "step")}
     model = plan.recipe.for_model | {"missing_se": args.missing_se}
+    reading.warn_of_numbers(args, table)
+    # A formula sees the table and the usual functions, and none of the names here.
     census = plan.recipe.model.from_formula(
-        args.formula, table, **model | options
+        args.formula, table, eval_env=-1, **model | options
     ).census
     plan = replace(plan, recipe=replace(plan.recipe, for_census={}, for_model=model))
-    _fit_together(
-        args, plan, census, "pooled" if args.by else args.formula.split("~")[0].strip()
-    )
+    _fit_together(args, plan, census, "pooled" if args.by else sides(args.formula)[0])
+    reading.say_what_was_computed(args, table)
 
 
 def run(args: Namespace) -> None:

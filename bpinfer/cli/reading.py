@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import io
+import math
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -14,7 +15,8 @@ from typing import Any
 import pandas as pd
 
 import bpinfer as bp
-from bpinfer._warnings import gathering
+from bpinfer._messages import Remedy, message_of
+from bpinfer._warnings import gathering, warn
 from bpinfer.cli.formats import wrapped, write_lines
 from bpinfer.cli.wording import printable, tell, with_flags
 from bpinfer.data.formulas import TIME_NAMES
@@ -23,6 +25,8 @@ _FOR_READER = (
     *("time", "count", "by", "sheet", "decimal", "dayfirst", "encoding"),
     *("missing", "footnotes", "repeats", "absent"),
 )
+# The flags that name a column beside the counts, and what each holds.
+_BESIDE = {"se": "standard errors", "effort": "effort", "added": "additions"}
 
 
 @lru_cache(maxsize=1)
@@ -106,33 +110,81 @@ def read(args: Namespace) -> pd.DataFrame:
     frame = counts
     if isinstance(counts, pd.Series):
         frame = counts.to_frame(_name(counts.name, args.file))
-    about = _about(counts.attrs, frame, args) if counts.attrs else {}
-    about |= {"names": list(frame.columns), "placed": _placed(counts.attrs)}
+    about = {"taken": counts.attrs, "names": list(frame.columns), "beside": {}}
     frame = frame[_chosen(frame, args.population)] if args.population else frame
     frame.attrs = about
     return frame
 
 
+def _is_number(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False
+
+
+def _beside(
+    args: Namespace, counts: pd.DataFrame, name: str, **overrides: Any
+) -> pd.DataFrame:
+    """The columns that a flag names, laid out as the counts are and noted in them."""
+    flag, taken = vars(args)[name], counts.attrs["taken"]
+    if args.dataset:
+        raise ValueError(f"--{name} does not go with --dataset.")
+    placed = {x: taken[x] for x in ("time", "by") if taken.get(x)}
+    options = reader_options(args) | placed | {"count": flag} | overrides
+    options.pop("absent", None)
+    try:
+        with gathering():  # what there is to say of the file has been said
+            found = bp.read_counts(_source(args.file), **options)
+    except bp.DataError as error:
+        why = message_of(error).replacing(Remedy("count"), f"--{name}")
+        if _is_number(flag):
+            why += " A number is a constant only with 'bpinfer fit --formula'."
+        raise bp.DataError(f"--{name}: " + why) from None
+    columns = counts.attrs["beside"][name] = list(found.attrs["count"])
+    if _is_number(flag) and columns != [flag]:
+        warn(
+            f"--{name} {flag} was read as the column in that position, "
+            f"{_listed(columns)}, and not as the constant {flag}. To be sure, give the "
+            "column's name."
+        )
+    table = pd.DataFrame(found)
+    table.attrs = {}
+    # Beside columns of counts, the others are matched in order.
+    if "by" not in placed:
+        if table.shape[1] != len(names := counts.attrs["names"]):
+            raise ValueError(f"--{name} needs a column for each column of counts.")
+        table.columns = names
+    return table
+
+
 def errors(args: Namespace, counts: pd.DataFrame) -> dict[str, Any]:
     """The keywords for the columns of standard errors and efforts, if any."""
-    found: dict[str, Any] = {"missing_se": args.missing_se}
-    for name in ("se", "effort"):
-        if (column := vars(args)[name]) is None:
-            continue
-        if args.dataset or args.repeats not in (None, "keep"):
-            other = "--dataset" if args.dataset else f"--repeats {args.repeats}"
-            raise ValueError(f"--{name} does not go with {other}.")
-        options = reader_options(args) | counts.attrs["placed"] | {"count": column}
-        options.pop("absent", None)
-        with gathering():  # what there is to say of the file has been said
-            table = pd.DataFrame(bp.read_counts(_source(args.file), **options))
-        # Beside columns of counts, those of errors are matched in order.
-        if not counts.attrs["placed"].get("by"):
-            if table.shape[1] != len(names := counts.attrs["names"]):
-                raise ValueError(f"--{name} needs a column for each column of counts.")
-            table.columns = names
-        found[name] = table
-    return {name: value for name, value in found.items() if value is not None}
+    found = {} if args.missing_se is None else {"missing_se": args.missing_se}
+    for name in (x for x in ("se", "effort") if vars(args)[x] is not None):
+        if args.repeats not in (None, "keep"):
+            raise ValueError(f"--{name} does not go with --repeats {args.repeats}.")
+        found[name] = _beside(args, counts, name)
+    return found
+
+
+def additions(args: Namespace, counts: pd.DataFrame) -> pd.DataFrame | None:
+    """The column of ``--added``, as ``added=``: a row a time, a column a population.
+
+    ``counts`` is the frame from `read`. A blank, or a time with no row, is none.
+    """
+    if args.added is None:
+        return None
+    if args.repeats == "sum":  # whose rows are parts, each with additions of its own
+        raise ValueError("--added does not go with --repeats sum.")
+    times = _beside(args, counts, "added", repeats="keep").groupby(level=0)
+    for name, differs in (times.nunique() > 1).items():
+        if differs.any():
+            raise bp.DataError(
+                f"--added has two values at {differs.idxmax()} in {name!r}. The visits "
+                "of one time must agree on it, or leave it blank."
+            )
+    return times.first().fillna(0)[list(counts.columns)]
 
 
 def _listed(columns: Sequence[str | int]) -> str:
@@ -141,41 +193,66 @@ def _listed(columns: Sequence[str | int]) -> str:
     return ", ".join(names) + more
 
 
-def _placed(taken: dict[str, Any]) -> dict[str, Any]:
-    """The reader's choices of time and populations, as its keywords."""
-    return {name: taken[name] for name in ("time", "by") if taken.get(name)}
-
-
-def _about(
-    taken: dict[str, Any], frame: pd.DataFrame, args: Namespace
-) -> dict[str, Any]:
-    """The reader's choices in a sentence, with its notes."""
-    unnamed = "the header" if taken["layout"] == "wide" else "the order of the rows"
-    source = f" from {_listed(taken['by'])}" if taken["by"] else ""
-    errors = {"standard errors": args.se, "effort": args.effort}
-    beside = {what: x.split(",") for what, x in errors.items() if x}
-    left = [x for x in taken["left_out"] if not any(x in y for y in beside.values())]
-    also = "".join(f"{what} from {_listed(x)}; " for what, x in beside.items())
-    count = f"{frame.shape[1]:,} population{'' if frame.shape[1] == 1 else 's'}"
-    said = (
-        f"time from {_listed(taken['time']) or unnamed}; counts from "
-        f"{_listed(taken['count'])}; {also}{count}{source}; left out "
-        f"{_listed(left) or 'nothing'}."
-    )
-    line = " ".join([said, *map(with_flags, taken["notes"])])
-    return {"read": line, "left_out": bool(left)}
+def _say(line: str, form: str, is_needed: bool) -> None:
+    """In the text; or beside CSV and JSON to a terminal, and if needed to a script."""
+    if form == "text":
+        write_lines(["", *wrapped(printable(line), "Read: ")])
+    elif is_needed or sys.stderr.isatty():
+        tell("read", line)
 
 
 def say_what_was_read(frame: pd.DataFrame, form: str) -> None:
-    """Tell which columns `read` took: in the text, or beside CSV and JSON.
+    """Tell which columns were taken; a script only if one was left out."""
+    taken, beside = frame.attrs["taken"], frame.attrs["beside"]
+    if not taken:
+        return
+    unnamed = "the header" if taken["layout"] == "wide" else "the order of the rows"
+    source = f" from {_listed(taken['by'])}" if taken["by"] else ""
+    left = [x for x in taken["left_out"] if not any(x in y for y in beside.values())]
+    also = "".join(
+        f"{_BESIDE[name]} from {_listed(columns)}"
+        + (", where a blank is none; " if name == "added" else "; ")
+        for name, columns in beside.items()
+    )
+    count = len(frame.attrs["names"])
+    said = (
+        f"time from {_listed(taken['time']) or unnamed}; counts from "
+        f"{_listed(taken['count'])}; {also}{count:,} population{'s' * (count != 1)}"
+        f"{source}; left out {_listed(left) or 'nothing'}."
+    )
+    _say(" ".join([said, *map(with_flags, taken["notes"])]), form, bool(left))
 
-    Beside them it is said to a terminal, and to a script if a column was left out.
-    """
-    line = frame.attrs.get("read")
-    if line and form == "text":
-        write_lines(["", *wrapped(printable(line), "Read: ")])
-    elif line and (frame.attrs["left_out"] or sys.stderr.isatty()):
-        tell("read", line)
+
+def warn_of_numbers(args: Namespace, table: pd.DataFrame) -> None:
+    """With a formula, warn of a number that could be a constant or a column."""
+    for name in _BESIDE:
+        if not _is_number(flag := vars(args)[name] or ""):
+            continue
+        if flag in table:
+            warn(
+                f"--{name} {flag} was read as the column of that name, and not as a "
+                f"constant. For the constant, write --{name} '({flag})'."
+            )
+        elif flag.isdecimal() and 1 <= int(flag) <= table.shape[1]:
+            warn(
+                f"--{name} {flag} was read as the constant {flag}, and not as column "
+                f"{flag}, {table.columns[int(flag) - 1]!r}. With --formula, give a "
+                f"column by its name; {flag}.0 is the constant for sure."
+            )
+
+
+def say_what_was_computed(args: Namespace, table: pd.DataFrame) -> None:
+    """With a formula, tell how ``--se`` and the like were read; a script of numbers."""
+    given = {name: flag for name in _BESIDE if (flag := vars(args)[name]) is not None}
+
+    def reading(flag: str) -> str:
+        if flag in table:
+            return repr(flag)
+        return f"the constant {flag}" if _is_number(flag) else f"the expression {flag}"
+
+    said = [f"{_BESIDE[name]} from {reading(flag)}" for name, flag in given.items()]
+    if said:
+        _say("; ".join(said) + ".", args.format, any(map(_is_number, given.values())))
 
 
 def _chosen(counts: pd.DataFrame, wanted: list[str]) -> list[str]:
