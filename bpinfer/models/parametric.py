@@ -53,7 +53,8 @@ class ParametricPSDBP(LikelihoodModel):
     se : number, or shaped like the counts, optional
         Each count's standard error, 0 for an exact one. It implies "lognormal".
     effort : number, or shaped like the counts, optional
-        A factor on each expected count. It does not go with "binomial".
+        The share of the population that each count covers, so not hours: its unit
+        sets the true sizes, and so the risk. It does not go with "binomial".
     missing_se : "estimate" or float, optional
         For counts with no ``se``: estimate one ``count_cv`` for them, or assume this.
     initial : {None, "poisson"}
@@ -66,7 +67,8 @@ class ParametricPSDBP(LikelihoodModel):
         Releases less removals, by time, before that step's breeding. A time that is
         left out is 0.
     immigration : bool, default False
-        Poisson arrivals after breeding, with the mean ``immigration``.
+        Poisson arrivals after breeding, with the mean ``immigration``. With a gamma
+        environment they share the year's factor, and so are negative binomial.
 
     Examples
     --------

@@ -44,8 +44,8 @@ class Process:
         The variance of a gamma variable of mean 1 that multiplies each year's mean.
         It goes with Poisson offspring.
     immigration : float, default 0
-        The mean of Poisson arrivals in a step. Such a process never dies out, so it
-        has only plain paths.
+        The mean of the arrivals in a step, which are Poisson but for sharing any gamma
+        environment. Such a process never dies out, so it has only plain paths.
 
     Attributes
     ----------
