@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import bpinfer as bp
 from bpinfer.cli import main
 
 QUICK = "--mean constant --offspring poisson --method mle"
@@ -77,3 +78,86 @@ def test_a_gap_code_is_warned_of_once(fit):
 def test_jobs_may_count_back_from_all_processors(fit):
     text = "year,count\n2001,9\n2002,14\n2003,11\n"
     assert fit(text, "--jobs -2") == fit(text)
+
+
+HERD, LOW, HIGH = [310, 352, 268, 340], [255, 280, 190, 281], [377, 443, 378, 411]
+LIMITS = "Year,N,lo,hi\n" + "".join(
+    f"{t},{n},{a},{b}\n"
+    for t, n, a, b in zip(range(2001, 2005), HERD, LOW, HIGH, strict=True)
+)
+
+
+def llf(out):
+    return pytest.approx(json.loads(out)[0]["llf"])
+
+
+@pytest.mark.parametrize("formula", ["", "--formula N~1"])
+@pytest.mark.parametrize(("flag", "level"), [("", 0.95), ("--level 0.8", 0.8)])
+def test_limits(fit, formula, flag, level):
+    flags = f"--lower lo --upper hi {flag} {formula}"
+    model = bp.GaltonWatson(HERD, "poisson", lower=LOW, upper=HIGH, level=level)
+    assert model.fit().llf == llf(fit(LIMITS, f"{flags} --format json")[1])
+    said = " ".join(fit(LIMITS, flags)[1].split())
+    assert "lower limits from 'lo'; upper limits from 'hi'" in said
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--count N --lower lo", "--lower and --upper go together"),
+        ("--lower hi --upper lo", "at 2001 is 310, and its limits are 377 and 255"),
+        ("--lower lo --upper hi --se lo", "Give --se, or --lower and --upper"),
+        ("--lower lo --upper hi --level 95", "--level is between 0 and 1"),
+        ("--count N --level 0.9", "--level goes with --lower and --upper"),
+        ("--lower lo --upper hi --mean free", "--lower needs a mean curve"),
+        ("--lower lo --upper top", "no column 'top'. Pass --lower or --upper a"),
+        ("--count N --lower lo --upper top", "no column 'top'. Pass --upper a"),
+    ],
+)
+def test_mistaken_limits(fit, flags, message):
+    code, _, err = fit(LIMITS, flags)
+    assert code == 2 and message in err
+
+
+@pytest.mark.parametrize(
+    ("header", "flags"),
+    [
+        ("Year,N,SE", "--se SE"),
+        ("Year,N,SE", "--se 3"),
+        ("Year,Seals,Number", "--se Number"),
+    ],
+)
+def test_a_column_that_a_flag_names_is_not_offered_as_the_counts(fit, header, flags):
+    rows = "".join(f"{2001 + t},{n},{20 + t % 2}\n" for t, n in enumerate(HERD))
+    expected = bp.GaltonWatson(HERD, "poisson", se=[20, 21, 20, 21]).fit().llf
+    assert expected == llf(fit(f"{header}\n{rows}", f"{flags} --format json")[1])
+
+
+def test_counts_and_errors_with_no_column_of_times(fit):
+    text = "N,SE\n" + "".join(f"{n},20\n" for n in HERD)
+    expected = bp.GaltonWatson(HERD, "poisson", se=20).fit().llf
+    assert expected == llf(fit(text, "--se SE --format json")[1])
+
+
+def test_ignored_columns(fit):
+    expected = bp.GaltonWatson(HERD, "poisson").fit().llf
+    assert expected == llf(fit(LIMITS, "--ignore lo,hi --format json")[1])
+
+
+@pytest.mark.parametrize("counting", [None, "poisson"])
+def test_the_maximum_of_each_season(fit, counting):
+    text = "date,count\n" + "".join(
+        f"{2001 + t}-09-1{t},40\n{2002 + t}-01-2{t},{n}\n{2002 + t}-04-1{t},30\n"
+        for t, n in enumerate(HERD)
+    )
+    flags = "--step Y-JUN --repeats max --format json"
+    _, out, err = fit(text, f"{flags} --counting {counting}" if counting else flags)
+    expected = bp.GaltonWatson(HERD, "poisson", counting=counting).fit().llf
+    assert (expected, err) == (llf(out), "")
+
+
+def test_a_sum_of_more_rows_in_some_years(fit):
+    text = "site,year,count\na,2001,9\na,2002,9\nb,2002,8\na,2003,9\nb,2003,8\n"
+    code, _, err = fit(text, "--by= --repeats sum")
+    assert code == 0 and "warning: The number of rows differs by year" in err
+    assert "with --by" in err

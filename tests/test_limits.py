@@ -90,6 +90,33 @@ def test_a_name_in_place_of_the_limits():
         bp.Census(COUNTS, lower="lo", upper="hi")
 
 
+@pytest.mark.parametrize("model", [bp.GaltonWatson, bp.ParametricPSDBP])
+def test_the_models_and_their_formulas(model, tmp_path):
+    options, limits = {"offspring": "poisson"}, lognormal(COUNTS, 0.9)
+    expected = model(COUNTS, se=CVS * COUNTS, **options).fit().llf
+    result = model(COUNTS, **limits, level=0.9, **options).fit()
+    assert result.llf == pytest.approx(expected, abs=1e-6)
+    result.save(tmp_path / "fit.json")
+    assert bp.load(tmp_path / "fit.json").true_size().equals(result.true_size())
+    table = pd.DataFrame(
+        {"n": COUNTS, "lo": limits["lower"], "hi": 2 * limits["upper"]}
+    )
+    columns = {"lower": "lo", "upper": "hi / 2", "level": 0.9}
+    found = model.from_formula(
+        "n ~ 1", table.rename_axis("year")[::-1], **columns, **options
+    )
+    assert found.fit().llf == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_count_with_no_limits_has_no_standard_error():
+    limits = {name: x.where(x.index != 2011) for name, x in lognormal(COUNTS).items()}
+    with pytest.raises(bp.DataError, match="at 2011 has no standard error"):
+        bp.GaltonWatson(COUNTS, "poisson", **limits)
+    found = bp.GaltonWatson(COUNTS, "poisson", **limits, missing_se=CVS[1])
+    expected = bp.GaltonWatson(COUNTS, "poisson", se=CVS * COUNTS)
+    assert found.loglike([1.02]) == pytest.approx(expected.loglike([1.02]))
+
+
 def test_many_fits():
     frame = pd.DataFrame({"a": COUNTS, "b": COUNTS.to_numpy()[::-1]})
     options = {"model": bp.GaltonWatson, "offspring": "poisson"}

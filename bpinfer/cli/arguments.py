@@ -124,6 +124,9 @@ def _add_errors(group: Any) -> None:
     add = group.add_argument
     add_choice(group, "--counting", COUNTING, "how the counts err: {}")
     add("--se", metavar="COLUMN", help="each count's standard error")
+    add("--lower", metavar="COLUMN", help="in place of --se, each count's lower limit")
+    add("--upper", metavar="COLUMN", help="and its upper limit")
+    add("--level", type=float, help="the level of those limits (default: 0.95)")
     add("--missing-se", type=_missing_se, metavar="CV",
         help="for counts with none: a cv to assume, or estimate")  # fmt: skip
     add("--effort", metavar="COLUMN", help="the share of the population counted")

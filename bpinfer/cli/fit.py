@@ -48,6 +48,9 @@ def _check_free_mean(args: Namespace) -> None:
         "horizon",
         "counting",
         "se",
+        "lower",
+        "upper",
+        "level",
         "effort",
         "candidates",
         "initial",
@@ -158,9 +161,10 @@ def _fit_apart(args: Namespace, plan: Analysis, frame: pd.DataFrame) -> None:
 def _fit_formula(args: Namespace) -> None:
     """The populations of a long table, which share all that no formula sets apart."""
     table, plan = reading.read_long(args), _analysis(args, True, {})
-    named = ("time", "crowding", "detection", "se", "effort", "added", "immigration")
+    named = ("time", "crowding", "detection", "added", "immigration", *reading.ERRORS)
     options = {x: vars(args)[x] for x in named} | {"by": args.by and args.by.split(",")}
     options |= {x: plan.recipe.for_census.get(x) for x in ("zeros", "rounding", "step")}
+    options |= {} if args.level is None else {"level": args.level}
     model = plan.recipe.for_model | {"missing_se": args.missing_se}
     reading.warn_of_numbers(args, table)
     # A formula sees the table and the usual functions, and none of the names here.

@@ -23,10 +23,17 @@ from bpinfer.data.formulas import TIME_NAMES
 
 _FOR_READER = (
     *("time", "count", "by", "sheet", "decimal", "dayfirst", "encoding"),
-    *("missing", "footnotes", "repeats", "absent"),
+    *("missing", "footnotes", "repeats", "absent", "ignore"),
 )
 # The flags that name a column beside the counts, and what each holds.
-_BESIDE = {"se": "standard errors", "effort": "effort", "added": "additions"}
+_BESIDE = {
+    "se": "standard errors",
+    "lower": "lower limits",
+    "upper": "upper limits",
+    "effort": "effort",
+    "added": "additions",
+}
+ERRORS = ("se", "lower", "upper", "effort")
 
 
 @lru_cache(maxsize=1)
@@ -51,9 +58,11 @@ def _name(column: Any, file: str) -> str:
 def reader_options(args: Namespace) -> dict[str, Any]:
     """The keywords of `read_counts` for the flags that were given."""
     given = {x: value for x in _FOR_READER if (value := vars(args)[x]) is not None}
-    has_errors = args.se or args.effort or args.counting or args.command == "assess"
-    if has_errors and args.file:  # several counts of one time are then visits
-        given.setdefault("repeats", "keep")
+    has_errors = args.counting or any(vars(args)[x] for x in ERRORS)
+    if (has_errors or args.command == "assess") and args.file:
+        given.setdefault("repeats", "keep")  # several counts of one time are visits
+    if args.repeats not in (None, "keep") and isinstance(args.step, str):
+        given["step"] = args.step
     if "missing" in given:
         given["missing"] = [x for codes in args.missing for x in codes.split(",")]
     return given
@@ -71,7 +80,7 @@ def _check_source(args: Namespace, given: dict[str, Any]) -> None:
 
 def read_long(args: Namespace) -> pd.DataFrame:
     """The whole table, for a formula."""
-    for name in ("count", "population", "absent", "repeats"):
+    for name in ("count", "population", "absent", "repeats", "ignore"):
         if vars(args)[name]:
             raise ValueError(f"--{name} does not go with --formula.")
     given = {
@@ -99,6 +108,26 @@ def future(args: Namespace) -> dict[str, Any]:
     }
 
 
+def _read_counts(args: Namespace, given: dict[str, Any]) -> pd.Series | pd.DataFrame:
+    """The counts, for which no column is taken that a flag such as --se names."""
+    flags = {x: flag for x in ("ignore", *_BESIDE) if (flag := vars(args)[x])}
+    options: dict[str, Any] = given | {"ignore": list(flags.values())}
+    try:
+        return bp.read_counts(_source(args.file), **options)
+    except bp.DataError as error:
+        why = message_of(error)
+        if Remedy("ignore") not in why.parts and not any(
+            map(_is_number, flags.values())
+        ):
+            raise
+    # A flag names no column, or was meant as a constant. Reading it will say which.
+    try:
+        return bp.read_counts(_source(args.file), **given)
+    except bp.DataError:
+        named = " or ".join(f"--{name}" for name in flags)
+        raise bp.DataError(why.replacing(Remedy("ignore"), named)) from None
+
+
 def read(args: Namespace) -> pd.DataFrame:
     """The counts, with a column a population. ``attrs`` says what was read."""
     given = reader_options(args)
@@ -106,7 +135,7 @@ def read(args: Namespace) -> pd.DataFrame:
     if args.dataset:
         counts = bp.datasets.load(args.dataset)
     else:
-        counts = bp.read_counts(_source(args.file), **given)
+        counts = _read_counts(args, given)
     frame = counts
     if isinstance(counts, pd.Series):
         frame = counts.to_frame(_name(counts.name, args.file))
@@ -133,6 +162,7 @@ def _beside(
     placed = {x: taken[x] for x in ("time", "by") if taken.get(x)}
     options = reader_options(args) | placed | {"count": flag} | overrides
     options.pop("absent", None)
+    options["ignore"] = [*taken["count"], *taken["left_out"]]
     try:
         with gathering():  # what there is to say of the file has been said
             found = bp.read_counts(_source(args.file), **options)
@@ -159,9 +189,9 @@ def _beside(
 
 
 def errors(args: Namespace, counts: pd.DataFrame) -> dict[str, Any]:
-    """The keywords for the columns of standard errors and efforts, if any."""
-    found = {} if args.missing_se is None else {"missing_se": args.missing_se}
-    for name in (x for x in ("se", "effort") if vars(args)[x] is not None):
+    """The keywords for the columns of standard errors, limits and efforts, if any."""
+    found = {x: y for x in ("missing_se", "level") if (y := vars(args)[x]) is not None}
+    for name in (x for x in ERRORS if vars(args)[x] is not None):
         if args.repeats not in (None, "keep"):
             raise ValueError(f"--{name} does not go with --repeats {args.repeats}.")
         found[name] = _beside(args, counts, name)

@@ -11,6 +11,7 @@ from bpinfer._messages import InPython, Message, Remedy, argument
 from bpinfer.components.curves.base import Constant, CurvePart
 from bpinfer.components.law_part import chosen_law
 from bpinfer.components.laws import open_parameter
+from bpinfer.data.count_errors import ErrorOptions
 from bpinfer.estimation.constant_mean import ConstantMean
 from bpinfer.estimation.estimate import Estimate
 from bpinfer.estimation.estimator import Estimator
@@ -35,8 +36,10 @@ class GaltonWatson(LikelihoodModel):
         As in `ParametricPSDBP`.
     zeros, rounding
         As in `Census`.
-    counting, se, effort, missing_se, initial, exog, added, immigration
+    counting, se, lower, upper, level, effort, missing_se, initial
         As in `ParametricPSDBP`. They need a law, and rule out the closed forms.
+    exog, added, immigration
+        The same.
 
     Examples
     --------
@@ -56,6 +59,9 @@ class GaltonWatson(LikelihoodModel):
         rounding: bool = False,
         counting: str | None = None,
         se: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        level: float = 0.95,
         effort: Any = None,
         missing_se: str | float | None = None,
         initial: str | None = None,
@@ -71,8 +77,7 @@ class GaltonWatson(LikelihoodModel):
             zeros=zeros,
             rounding=rounding,
             counting=counting,
-            se=se,
-            effort=effort,
+            errors=ErrorOptions(se, effort, lower, upper, level),
             missing_se=missing_se,
             initial=initial,
             exog=exog,

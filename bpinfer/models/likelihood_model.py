@@ -20,6 +20,7 @@ from bpinfer.components.law_part import LawPart
 from bpinfer.components.laws import LawChoice, limits_of
 from bpinfer.components.ratios import LogRatios
 from bpinfer.data.census import Census, census_of, panel_of
+from bpinfer.data.count_errors import ErrorOptions
 from bpinfer.data.covariates import attached
 from bpinfer.data.formulas import LongTable, census_from
 from bpinfer.data.tables import as_pandas
@@ -43,8 +44,7 @@ class LikelihoodModel(Model):
         zeros: str,
         rounding: bool,
         counting: str | None,
-        se: Any,
-        effort: Any,
+        errors: ErrorOptions,
         missing_se: str | float | None,
         initial: str | None,
         exog: Any,
@@ -60,7 +60,7 @@ class LikelihoodModel(Model):
             )
         exact, closed = False if counting else None, added is None and not immigration
         census = Census(
-            counts, zeros, rounding, exact=exact, se=se, effort=effort, closed=closed
+            counts, zeros, rounding, exact=exact, closed=closed, **vars(errors)
         )
         if exog is not None or added is not None:
             labels = (
@@ -96,6 +96,8 @@ class LikelihoodModel(Model):
         immigration: str | bool | None = None,
         detection: str | None = None,
         se: Any = None,
+        lower: Any = None,
+        upper: Any = None,
         effort: Any = None,
         added: Any = None,
         eval_env: int | Mapping[str, Any] = 0,
@@ -121,7 +123,7 @@ class LikelihoodModel(Model):
         crowding, immigration, detection : str, optional
             Formulas such as ``"~ C(site)"``, on the log of each; for a binomial
             detection, on its logit. ``immigration`` may be just True.
-        se, effort, added : str, optional
+        se, lower, upper, effort, added : str, optional
             Columns, or expressions in them such as ``"released - removed"``.
         eval_env : int or mapping, default 0
             A formula is Python code. Beside the table and the usual functions it sees
@@ -146,7 +148,9 @@ class LikelihoodModel(Model):
         arrivals = immigration if isinstance(immigration, str) else None
         is_open: Any = arrivals is not None or immigration or False
         options: dict[str, Any] = {
-            x: keywords.pop(x) for x in ("zeros", "rounding", "step") if x in keywords
+            x: keywords.pop(x)
+            for x in ("zeros", "rounding", "step", "level")
+            if x in keywords
         }
         options |= {
             "exact": False if keywords.get("counting") else None,
@@ -163,7 +167,13 @@ class LikelihoodModel(Model):
                 "immigration": arrivals,
                 "detection": detection,
             },
-            {"se": se, "effort": effort, "added": added},
+            {
+                "se": se,
+                "lower": lower,
+                "upper": upper,
+                "effort": effort,
+                "added": added,
+            },
             options,
         )
         return cls(census, immigration=is_open, **keywords)

@@ -13,6 +13,7 @@ from bpinfer.components.curves.base import CurvePart, MeanCurve
 from bpinfer.components.curves.own import OwnPart
 from bpinfer.components.law_part import chosen_law
 from bpinfer.components.ratios import LogRatios
+from bpinfer.data.count_errors import ErrorOptions
 from bpinfer.models.likelihood_model import LikelihoodModel
 from bpinfer.results.results import CConsistentResults, MLEResults
 
@@ -52,6 +53,10 @@ class ParametricPSDBP(LikelihoodModel):
         Every zero is then a count, and a time may repeat, for several visits.
     se : number, or shaped like the counts, optional
         Each count's standard error, 0 for an exact one. It implies "lognormal".
+    lower, upper : shaped like the counts, optional
+        Each count's confidence limits, in place of ``se``. They may be skewed.
+    level : float, default 0.95
+        The confidence level of ``lower`` and ``upper``.
     effort : number, or shaped like the counts, optional
         The share of the population that each count covers, so not hours: its unit
         sets the true sizes, and so the risk. It does not go with "binomial".
@@ -91,6 +96,9 @@ class ParametricPSDBP(LikelihoodModel):
         rounding: bool = False,
         counting: str | None = None,
         se: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        level: float = 0.95,
         effort: Any = None,
         missing_se: str | float | None = None,
         initial: str | None = None,
@@ -106,8 +114,7 @@ class ParametricPSDBP(LikelihoodModel):
             zeros=zeros,
             rounding=rounding,
             counting=counting,
-            se=se,
-            effort=effort,
+            errors=ErrorOptions(se, effort, lower, upper, level),
             missing_se=missing_se,
             initial=initial,
             exog=exog,

@@ -134,11 +134,15 @@ class Table:
         """The columns of one name or position, of a list, or of names with commas."""
         if wanted is None:
             return []
-        if isinstance(wanted, str):
-            one = "," not in wanted or self._named(tidy(wanted))
-            wanted = [wanted] if one else wanted.split(",")
-        items = wanted if isinstance(wanted, Iterable) else [wanted]
-        return list(dict.fromkeys(self._find_one(item, option) for item in items))
+        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+        items: Any = wanted if several else [wanted]
+        parts = (part for item in items for part in self._parts(item))
+        return list(dict.fromkeys(self._find_one(part, option) for part in parts))
+
+    def _parts(self, wanted: Column) -> Sequence[Column]:
+        if isinstance(wanted, str) and "," in wanted and not self._named(tidy(wanted)):
+            return wanted.split(",")
+        return [wanted]
 
     def _find_one(self, wanted: Column, option: str) -> int:
         name = tidy(str(wanted))
