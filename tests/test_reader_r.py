@@ -111,6 +111,14 @@ def test_the_labels_or_the_years_of_a_matrix_show_which_way_time_runs():
         assert plain(read(data)) == {"a": OF_A, "b": OF_B}
     for data in matrix(YEARS, A), matrix(*zip(YEARS, A, strict=True)):
         assert plain(read(data)) == OF_A
+    assert list(read(matrix([1990, 1995, 2001, 2005], A)).index) == [
+        1990,
+        1995,
+        2001,
+        2005,
+    ]
+    counts = [1995, 1990, 2005, 2001]
+    assert plain(read(matrix(counts, A)))["V1"] == by_step(counts)
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def add_input(group: Any) -> None:
     )
     add("--count", metavar="COLUMN", help="the counts; a,b for several populations")
     add("--by", metavar="COLUMN", help="the names of the populations; a,b to join two")
-    add("--ignore", metavar="COLUMN", help="columns that are none of these three: a,b")
+    add("--ignore", metavar="COLUMN", help="columns to leave out; a,b for several")
     add("--sheet", help="the sheet, or one of several tables: a name, or a position")
     add("--population", action="append", metavar="NAME",
         help="fit only this population; may be repeated")  # fmt: skip

@@ -197,7 +197,10 @@ def _runs_across(frame: pd.DataFrame) -> bool:
 
 
 def _is_dated(values: pd.Series) -> bool:
-    return looks_dated(list(map(spell, values.iloc[:300].dropna())))
+    sample = values.iloc[:300].dropna()
+    # Only their order tells years that lie several apart from counts near 2000.
+    ordered = sample.is_monotonic_increasing and sample.is_unique
+    return looks_dated(list(map(spell, sample)), first=ordered)
 
 
 def _has_time(frame: pd.DataFrame) -> bool:
