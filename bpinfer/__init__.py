@@ -39,7 +39,9 @@ if TYPE_CHECKING:
     from bpinfer.process.qprocess import QProcess
     from bpinfer.results.comparison import compare
     from bpinfer.results.results import CConsistentResults, MLEResults
-    from bpinfer.workflows.assessment import Assessment, assess, average
+    from bpinfer.workflows.assessing import assess
+    from bpinfer.workflows.assessment import Assessment
+    from bpinfer.workflows.averaging import average
     from bpinfer.workflows.batch import fit_many
     from bpinfer.workflows.loading import load
     from bpinfer.workflows.ranking import assess_many
@@ -85,7 +87,9 @@ __all__ = [
 
 # Names load on first use, so that `bpinfer --help` need not wait for pandas.
 _HOMES = {
-    "workflows.assessment": "Assessment assess average",
+    "workflows.assessing": "assess",
+    "workflows.assessment": "Assessment",
+    "workflows.averaging": "average",
     "workflows.ranking": "assess_many",
     "workflows.batch": "fit_many",
     "data.census": "Census",

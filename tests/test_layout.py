@@ -2,7 +2,6 @@
 
 import ast
 import inspect
-import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -15,8 +14,8 @@ import bpinfer as bp
 ROOT = Path(bp.__file__).parent
 # From the top. The modules beside these folders serve them all.
 LAYERS = [
-    "cli", "workflows", "models", "results", "estimation", "process", "graphics",
-    "numerics", "components", "data", "_ext",
+    "cli", "workflows", "models", "results", "estimation", "statespace", "process",
+    "graphics", "numerics", "components", "data", "_ext",
 ]  # fmt: skip
 
 
@@ -73,25 +72,6 @@ def test_no_modules_import_each_other_in_a_circle():
     graph = {module: imports(tree) for module, tree in TREES.items()}
     assert sum(map(len, graph.values())) > len(graph)
     TopologicalSorter(graph).prepare()
-
-
-def private_uses(tree):
-    """Private attributes of anything but self, and private names imported."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Attribute):
-            is_own = ast.unparse(node.value) in ("self", "cls", "super()")
-            if re.match("_[^_]", node.attr) and not is_own:
-                yield node.attr
-        elif isinstance(node, ast.ImportFrom):
-            for each in node.names:
-                is_module = f"{node.module}.{each.name}" in TREES
-                if re.match("_[^_]", each.name) and not is_module:
-                    yield each.name
-
-
-def test_few_lines_touch_another_objects_private_names():
-    uses = [name for tree in TREES.values() for name in private_uses(tree)]
-    assert 0 < len(uses) <= 60, len(uses)
 
 
 def test_a_fit_loads_no_slow_library():

@@ -38,7 +38,8 @@ def shown(monkeypatch, capsys):
     [
         (lambda: bp.ParametricPSDBP(COUNTS).fit(), {"Fit"}),
         (lambda: bp.ParametricPSDBP(COUNTS).fit().conf_int(), {"Fit", "Intervals"}),
-        (lambda: bp.assess(COUNTS), {"Fits"}),
+        (lambda: bp.assess(COUNTS), {"Assessment"}),
+        (lambda: bp.assess(COUNTS).results, {"Assessment", "Fits"}),
         (lambda: bp.fit_many({"a": COUNTS, "b": COUNTS}, bp.GaltonWatson), {"Fits"}),
         (lambda: bp.Process(0.9).simulate(5, 5), {"Paths"}),
         (lambda: bp.Process(0.9).q_process(), {"Q-process"}),

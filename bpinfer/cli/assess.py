@@ -14,6 +14,7 @@ from bpinfer.cli import plot, reading
 from bpinfer.cli.formats import WIDTH, aligned, write_lines, write_table
 from bpinfer.cli.report import numbered, shortened
 from bpinfer.cli.wording import with_flags
+from bpinfer.results.predictor import Request
 from bpinfer.workflows.batch import Row, own_counts, with_warnings
 from bpinfer.workflows.findings import HORIZONS
 from bpinfer.workflows.plain_summary import percent, size
@@ -26,9 +27,15 @@ def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
         "rounding": args.round,
         "step": args.step,
         "counting": args.counting,
+        "counted": args.counted,
+        "added": reading.additions(args, frame),
         "candidates": args.candidates or 1,
         **reading.errors(args, frame),
     }
+
+
+def _request(args: Namespace) -> Request:
+    return Request(args.horizon, added=args.future_added, trend=args.trend)
 
 
 def _write_records(rows: list[Row], form: str) -> None:
@@ -59,7 +66,7 @@ def _line(row: Row, numbers: dict[str, int]) -> list[str]:
         size(row["size"]),
         trend,
         percent(row["halving"]),
-        percent(row["extinction"]),
+        "" if pd.isna(row["extinction"]) else percent(row["extinction"]),
         marks,
     ]
 
@@ -79,17 +86,20 @@ def _ranking(rows: list[Row], horizon: int) -> list[str]:
 def _assess_one(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) -> None:
     study = bp.assess(own_counts(frame.iloc[:, 0]), **options)
     horizons = [*(x for x in HORIZONS if x < args.horizon), args.horizon]
+    scenario = {"added": args.future_added, "trend": args.trend}
     if args.report:
-        study.to_html(args.report, horizons)
+        study.to_html(args.report, horizons, **scenario)
     if args.plot:
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(11, 4.2), layout="constrained")
-        study.plot(figure, horizon=args.horizon).savefig(args.plot, dpi=150)
+        study.plot(figure, horizon=args.horizon, **scenario).savefig(args.plot, dpi=150)
     if args.format == "text":
-        write_lines(study.summary(horizons).as_text(with_flags).splitlines())
+        write_lines(
+            study.summary(horizons, **scenario).as_text(with_flags).splitlines()
+        )
     else:
-        row = with_warnings(lambda: figures(study, args.horizon))
+        row = with_warnings(lambda: figures(study, _request(args)))
         _write_records([{"population": frame.columns[0]} | row], args.format)
 
 
@@ -100,7 +110,7 @@ def _assess_many(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) 
             f"are {frame.shape[1]:,}. Choose one with --population."
         )
     start_workers(jobs := min(workers(args.jobs), frame.shape[1]))
-    rows = ranked_rows(frame, args.horizon, jobs, options)
+    rows = ranked_rows(frame, _request(args), jobs, options)
     if args.format == "text":
         write_lines(_ranking(rows, args.horizon))
     else:

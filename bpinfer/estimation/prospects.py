@@ -41,7 +41,9 @@ class Survey(NamedTuple):
     @classmethod
     def like(cls, population: Population) -> Survey:
         """With the last count's effort and covariates, and the usual standard error."""
-        known, drivers = population.cvs[population.cvs >= 0], population.drivers
+        # A count of zero keeps its standard error in place of a cv.
+        known = population.cvs[(population.cvs >= 0) & (population.counts > 0)]
+        drivers = population.drivers
         return cls(
             float(population.efforts[-1]),
             float(np.median(known)) if len(known) else np.nan,

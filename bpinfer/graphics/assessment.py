@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -53,24 +53,21 @@ def plot_sizes(
 
 
 def plot_risks(
-    index: pd.Index, risks: dict[str, Floats], weights: Floats, ax: Axes
+    index: pd.Index,
+    curves: Sequence[tuple[str, Floats, Floats, Floats]],
+    band: str,
+    ax: Axes,
 ) -> Figure:
-    """Draw each risk's average, over the range of the members."""
-    times = _scales.positions(index)
-    for (label, rows), colour in zip(risks.items(), (ORANGE, VERMILION), strict=True):
-        ax.plot(
-            times,
-            weights @ rows,
-            color=colour,
-            linewidth=2,
-            label=label,
-            marker="o" * (len(times) == 1),
-        )
-        ax.fill_between(
-            times, rows.min(0), rows.max(0), color=colour, alpha=0.2, linewidth=0
-        )
-    top = max(0.05, *(rows.max() for rows in risks.values()))
-    ax.set(ylim=(-0.02 * top, 1.25 * top), ylabel="Risk so far, and the members' range")
+    """Draw each labelled risk, over the band from its least to its most."""
+    times, top = _scales.positions(index), 0.05
+    marker = "o" if len(times) == 1 else ""
+    for (label, risk, least, most), colour in zip(
+        curves, (ORANGE, VERMILION), strict=False
+    ):
+        ax.plot(times, risk, color=colour, linewidth=2, label=label, marker=marker)
+        ax.fill_between(times, least, most, color=colour, alpha=0.2, linewidth=0)
+        top = max(top, most.max())
+    ax.set(ylim=(-0.02 * top, 1.25 * top), ylabel=f"Risk so far, and {band}")
     ax.set_yticks([x for x in ax.get_yticks() if 0 <= x <= min(1.25 * top, 1 + 1e-9)])
     _scales.time_axis(ax, index)
     _canvas.add_legend(ax, loc="upper left")

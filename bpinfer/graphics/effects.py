@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bpinfer._checks import Floats
+from bpinfer._text import without_controls
 from bpinfer.graphics import _canvas
 from bpinfer.graphics._canvas import BLUE, GREY, INK
 
@@ -61,7 +62,7 @@ def _draw(ax: Axes, effect: Effect, alpha: float) -> None:
     ax.axhline(1, color=GREY, linewidth=0.8, zorder=0)
     if len(distinct) == 2:
         ax.set_xticks(distinct)
-    ax.set_xlabel(effect.name, **_canvas.VERBATIM)
+    ax.set_xlabel(without_controls(effect.name), **_canvas.VERBATIM)
     ax.set_ylabel(effect.label)
 
 

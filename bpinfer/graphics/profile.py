@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import chdtri
 
+from bpinfer._text import without_controls
 from bpinfer.graphics import _canvas, _scales
 from bpinfer.graphics._canvas import BLUE, GREY, VERMILION
 
@@ -41,7 +42,7 @@ def plot_profile(
     ax.axhline(cutoff, color=GREY, linestyle=":", label=f"Cutoff: {cutoff:.2f}")
     # A profile can be far above the cutoff throughout, where K does not exist.
     ax.set_ylim(0, max(2.2 * cutoff, 2 * np.nan_to_num(curve.min(), posinf=0)))
-    ax.set_xlabel(name, **_canvas.VERBATIM)
+    ax.set_xlabel(without_controls(name), **_canvas.VERBATIM)
     ax.set_ylabel("Likelihood ratio statistic")
     ax.set_title(_canvas.title(title), **_canvas.VERBATIM)
     _canvas.add_legend(ax)

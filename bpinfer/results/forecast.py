@@ -30,7 +30,7 @@ class Origin:
     history: pd.Series
     size: float
     index: pd.Index
-    unit: float  # the sizes that are projected, for each that is reported
+    unit: float  # the individuals that are projected, for each unit that is reported
 
 
 class Risks(NamedTuple):

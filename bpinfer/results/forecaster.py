@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from bpinfer.estimation.prospects import (
     Draw,
     Projector,
     Prospect,
-    Scenario,
     Survey,
 )
 from bpinfer.estimation.true_sizes import size_laws
@@ -26,22 +24,10 @@ from bpinfer.estimation.uncertainty import FEW, MANY, plausible_points
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
+from bpinfer.results.predictor import Request
 from bpinfer.results.scenarios import scenario, surveyed
 
 _MOST_SMOOTHED = 32  # draws of the parameters for a band of true sizes
-
-
-class Request(NamedTuple):
-    """What a forecast or a risk is to be of."""
-
-    steps: int
-    population: Hashable = None
-    uncertain: bool = True
-    initial: int | None = None
-    exog: Any = None
-    added: Any = None
-    unit: float = 1.0  # the individuals of the fit for each of the user's
-    is_fine: bool = False  # whether the draws' own limits are wanted
 
 
 class Forecaster:
@@ -62,41 +48,37 @@ class Forecaster:
         is_cheap = self.fit.panel.is_exact
         return plausible_points(self.fit, MANY) if is_cheap else self.plausible
 
-    def draws(self, request: Request) -> list[Draw]:
-        """The parameters to run forward, each with its law of the present size."""
-        population, initial = (
-            self.fit.panel.population(request.population),
-            request.initial,
-        )
-        points = [self.fit.point]
-        if request.uncertain:
-            points = self.finely_plausible if request.is_fine else self.plausible
+    def draws(self, request: Request, is_fine: bool = False) -> list[Draw]:
+        """The parameters to run forward, each with its law of the present size.
+
+        Fine ones are for where the draws' own limits are wanted.
+        """
+        population = self.fit.panel.population(request.population)
+        initial, points = request.initial, [self.fit.point]
+        if request.parameter_uncertainty:
+            points = self.finely_plausible if is_fine else self.plausible
         if initial is None and self.fit.panel.is_exact:
             initial = int(population.counts[-1])
         if initial is not None:
             size = _checks.whole("initial", initial, 0, _checks.LARGEST_COUNT)
-            return [Draw(point, SizeLaw.known(size * request.unit)) for point in points]
-        if (key := (population.name, request.uncertain)) not in self._draws:
+            return [Draw(point, SizeLaw.known(float(size))) for point in points]
+        if (key := (population.name, request.parameter_uncertainty)) not in self._draws:
             record, alive = Record.of(population), self.fit.estimate.conditional
-            level = -1 if request.uncertain else 2
+            level = -1 if request.parameter_uncertainty else 2
             self._draws[key] = [
                 Draw(x, *size_laws(record, x, [-1], alive, level)) for x in points
             ]
         return self._draws[key]
 
-    def projector(self, request: Request, share: float) -> Projector:
+    def projector(
+        self, request: Request, share: float, is_fine: bool = False
+    ) -> Projector:
         """What runs the draws forward, with this share of the simulated paths."""
-        panel, (steps, name, _, _, exog, added, unit, _) = self.fit.panel, request
-        ahead = (
-            exog
-            if isinstance(exog, Scenario)
-            else scenario(self.fit, panel.population(name), steps, exog, added)
+        population = self.fit.panel.population(request.population)
+        ahead = scenario(
+            self.fit, population, request.steps, request.exog, request.added
         )
-        if ahead and unit != 1:
-            ahead = ahead._replace(
-                drivers=ahead.drivers._replace(added=ahead.drivers.added * unit)
-            )
-        draws = self.draws(request)
+        draws = self.draws(request, is_fine)
         for note in cautions.luck(self.fit):
             warn(note)
         return Projector(draws, request.steps, int(PATHS * max(share, 0.1)), ahead)
@@ -110,9 +92,8 @@ class Forecaster:
         population = self.fit.panel.population(request.population)
         assumed: list[str] = []
         if survey:
-            exog = None if isinstance(request.exog, Scenario) else request.exog
             survey, assumed = surveyed(
-                self.fit, population, request.steps, exog, survey
+                self.fit, population, request.steps, request.exog, survey
             )
         prospect = projector.prospect(survey)
         prospect.notes = _notes(draws, survey, population) + assumed + prospect.notes

@@ -17,7 +17,7 @@ from bpinfer.estimation.prospects import Survey
 from bpinfer.estimation.scoring import LEVELS, quantile_score, random_walk
 from bpinfer.exceptions import DataError
 from bpinfer.results.forecast import Forecast
-from bpinfer.results.forecaster import Request
+from bpinfer.results.predictor import Request
 from bpinfer.results.scenarios import Observed
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,15 +13,9 @@ from bpinfer._figures import sized
 from bpinfer._progress import working
 from bpinfer.data.covariates import steps_of
 from bpinfer.data.panel import Panel
-from bpinfer.estimation.prospects import Prospect, Scenario, Survey
-from bpinfer.estimation.true_sizes import size_table
-from bpinfer.numerics.hidden import Record
-from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
-from bpinfer.results.forecast import Forecast, Origin, Risks, checked_mean, risk_table
-from bpinfer.results.forecaster import Forecaster, Request
-from bpinfer.results.hindcast import hindcast_table, require_estimable, without_last
-from bpinfer.results.scenarios import Observed, has_covariates
+from bpinfer.results.forecast import Forecast, checked_mean
+from bpinfer.results.predictor import Predictor, Request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,40 +24,21 @@ if TYPE_CHECKING:
 _LONGEST_FORECAST = 100_000
 
 
-Members = list[tuple[float, Forecaster]]
-
-
 class Prediction:
-    """What some weighted fits, or just one, say of the sizes and of the future."""
-
-    _unit = 1.0  # the members' individuals for each that the user is told of
+    """What a fit, an average or an assessment says of the sizes and of the future."""
 
     @property
-    def _members(self) -> Members:
-        raise NotImplementedError
-
-    def _refitted(self, shorten: Callable[[Panel], Panel]) -> Members:
-        """The members, fitted again to fewer counts."""
+    def _predictor(self) -> Predictor:
         raise NotImplementedError
 
     @property
     def _panel(self) -> Panel:
-        return self._members[0][1].fit.panel
+        return self._predictor.panel
 
     def _steps(self, name: str, steps: Any) -> int:
         count = _checks.whole(name, steps, 1, _LONGEST_FORECAST)
         cautions.warn_if_year_as_steps(self._panel, name, count)
         return count
-
-    def _scaled_counts(self, name: Hashable) -> pd.Series:
-        """The counts over their efforts or detection, to show beside the true sizes."""
-        fit = self._members[0][1].fit
-        chosen = fit.panel.population(name)
-        counts = fit.panel.series(chosen) / (
-            shares := Record.of(chosen).errors(fit.point)[0] * self._unit
-        )
-        counts.attrs["is_scaled"] = not np.allclose(shares, 1)
-        return counts
 
     @working("True sizes")
     def true_size(
@@ -98,17 +72,9 @@ class Prediction:
         >>> result.true_size().shape
         (5, 4)
         """
-
-        def laws_of(name: Hashable) -> list[tuple[float, list[SizeLaw]]]:
-            return [
-                (weight / len(drawn), laws)
-                for weight, member in self._members
-                for drawn in [member.size_laws(name, parameter_uncertainty)]
-                for laws in drawn
-            ]
-
-        table = size_table(self._panel, population, _checks.tail_area(alpha), laws_of)
-        return table if self._unit == 1 else table / self._unit
+        return self._predictor.true_sizes(
+            population, _checks.tail_area(alpha), parameter_uncertainty
+        )
 
     def get_forecast(
         self,
@@ -119,6 +85,7 @@ class Prediction:
         initial: int | None = None,
         exog: Any = None,
         added: Any = None,
+        trend: str | None = None,
         true_size: bool = False,
     ) -> Forecast:
         """Run the fitted process forward from the last count, unconditioned.
@@ -138,6 +105,9 @@ class Prediction:
             given keeps the last count's value, and a note says so.
         added : number or Series, optional
             Releases less removals, in every step or by time. By default none.
+        trend : {"fades", "continues", "stops"}, optional
+            For `assess` alone. By default the present trend fades, as most do. It can
+            instead be held as it is, or held at zero.
         true_size : bool, default False
             With counting error: forecast the sizes, and not their counts.
 
@@ -150,14 +120,14 @@ class Prediction:
         """
         request = Request(
             self._steps("steps", steps),
-            population,
-            parameter_uncertainty,
-            initial,
-            exog,
-            added,
-            self._unit,
+            population=population,
+            parameter_uncertainty=parameter_uncertainty,
+            initial=initial,
+            exog=exog,
+            added=added,
+            trend=trend,
         )
-        return _forecast(self._members, request, true_size)
+        return self._predictor.forecast(request, true_size)
 
     def get_prediction(
         self, start: Any = None, end: Any = None, **options: Any
@@ -217,6 +187,7 @@ class Prediction:
         initial: int | None = None,
         exog: Any = None,
         added: Any = None,
+        trend: str | None = None,
     ) -> pd.DataFrame:
         """Return the chance, by each coming year, of having fallen to a threshold.
 
@@ -228,7 +199,7 @@ class Prediction:
             A population whose true size is at or below this has fallen, even if it
             recovers.
         alpha : float, default 0.05
-        parameter_uncertainty, population, initial, exog, added
+        parameter_uncertainty, population, initial, exog, added, trend
             As in `get_forecast`.
 
         Returns
@@ -236,7 +207,8 @@ class Prediction:
         DataFrame
             ``risk`` is averaged over the plausible parameters, and ``lower`` and
             ``upper`` hold 1 - alpha of them. Below about 0.001 that average is rough,
-            and a risk below about 1e-12 may show as 0.
+            and a risk below about 1e-12 may show as 0. The risks of `assess` are
+            simulated, so one below about 0.00002 may show as 0.
 
         Examples
         --------
@@ -245,32 +217,20 @@ class Prediction:
         >>> bool(result.extinction_risk(20, threshold=50).loc[2013, "risk"] < 0.05)
         True
         """
-        floor = math.floor(_checks.real("threshold", threshold) * self._unit)
-        alpha = _checks.tail_area(alpha)
+        threshold, alpha = (
+            _checks.real("threshold", threshold),
+            _checks.tail_area(alpha),
+        )
         request = Request(
             self._steps("horizon", horizon),
-            population,
-            parameter_uncertainty,
-            initial,
-            exog,
-            added,
-            self._unit,
+            population=population,
+            parameter_uncertainty=parameter_uncertainty,
+            initial=initial,
+            exog=exog,
+            added=added,
+            trend=trend,
         )
-        risks, notes = _risks(self._members, request, floor)
-        has_more = parameter_uncertainty and any(
-            x.fit.panel.is_exact for _, x in self._members
-        )
-        finer = (
-            _risks(self._members, request._replace(is_fine=True), floor)[0]
-            if has_more
-            else risks
-        )
-        table = risk_table(risks, finer, _coming(self._panel, request), alpha)
-        table.attrs["notes"] = [
-            *dict.fromkeys(notes),
-            *cautions.beyond(self._panel, request.steps),
-        ]
-        return table
+        return self._predictor.risks(request, threshold, alpha)
 
     @working("Hindcast")
     def hindcast(self, steps: int = 5) -> pd.DataFrame:
@@ -294,15 +254,7 @@ class Prediction:
         1992  136.0   138.0
         1993  143.0   143.0
         """
-        count = _checks.whole("steps", steps, 1)
-        for _, member in self._members:
-            require_estimable(member.fit, count)
-        members = self._refitted(lambda panel: without_last(panel, count))
-        return hindcast_table(
-            [member.fit.panel for _, member in self._members],
-            members[0][1].fit.panel,
-            lambda request, survey: _forecast(members, request, False, survey),
-        )
+        return self._predictor.hindcast(_checks.whole("steps", steps, 1))
 
     @sized
     def plot_true_size(
@@ -324,7 +276,7 @@ class Prediction:
 
         name = self._panel.population(population).name
         sizes = self.true_size(alpha, population=name, parameter_uncertainty=True)
-        return plot_true_size(sizes, self._scaled_counts(name), alpha, ax)
+        return plot_true_size(sizes, self._predictor.scaled_counts(name), alpha, ax)
 
     @sized
     def plot_forecast(
@@ -356,56 +308,3 @@ class Prediction:
 
         risk = self.extinction_risk(horizon, threshold, **options)
         return plot_risk(risk, threshold, options.get("alpha", 0.05), ax)
-
-
-def _coming(panel: Panel, request: Request) -> pd.Index:
-    last = panel.population(request.population).time(-1)
-    return panel.timeline.labels(last + np.arange(1, request.steps + 1))
-
-
-def _own(request: Request, member: Forecaster, members: Members) -> Request:
-    """In an average, covariates are for the members that have any."""
-    is_for_others = not has_covariates(member.fit) and any(
-        has_covariates(other.fit) for _, other in members
-    )
-    if is_for_others and not isinstance(request.exog, Observed | Scenario):
-        return request._replace(exog=None)
-    return request
-
-
-def _risks(members: Members, request: Request, floor: float) -> tuple[Risks, list[str]]:
-    rows, weights, notes = [], [], []
-    for weight, member in members:
-        projector = member.projector(_own(request, member, members), weight)
-        rows.append(projector.risks(floor))
-        weights += [weight / len(rows[-1])] * len(rows[-1])
-        notes += projector.notes("risks")
-    return Risks(np.vstack(rows), np.array(weights)), notes
-
-
-@working("Forecast")
-def _forecast(
-    members: Members, request: Request, true_size: bool, survey: Survey | None = None
-) -> Forecast:
-    parts, levels, weights = [], [], [weight for weight, _ in members]
-    for weight, member in members:
-        chosen = member.fit.panel.population(request.population)
-        part, level = member.prospect(
-            _own(request, member, members),
-            weight,
-            None if true_size else survey or Survey.like(chosen),
-        )
-        parts.append(part)
-        levels.append(level)
-    prospect, panel = Prospect.mixture(weights, parts), members[0][1].fit.panel
-    notes = dict.fromkeys(note for part in parts for note in part.notes)
-    prospect.notes = [
-        *cautions.beyond(panel, request.steps) * bool(prospect.mean.any()),
-        *notes,
-    ]
-    history = panel.series(panel.population(request.population))
-    level = float(np.dot(weights, levels)) if len(levels) > 1 else levels[0]
-    unit = request.unit if true_size else 1
-    return Forecast(
-        prospect, Origin(history, level / unit, _coming(panel, request), unit)
-    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -14,13 +13,13 @@ from bpinfer import _checks
 from bpinfer._checks import Seed
 from bpinfer._figures import sized
 from bpinfer._progress import working
-from bpinfer.data.panel import Panel
 from bpinfer.estimation.uncertainty import growth_curve
 from bpinfer.results import explanations, regression, storage
 from bpinfer.results.estimates import fit_of
 from bpinfer.results.forecaster import Forecaster
 from bpinfer.results.inference import Inference
-from bpinfer.results.prediction import Members, Prediction
+from bpinfer.results.mixture import Mixture
+from bpinfer.results.prediction import Prediction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,11 +36,8 @@ class Results(Inference, Prediction):
         return Forecaster(self._fit)
 
     @property
-    def _members(self) -> Members:
-        return [(1.0, self._forecaster)]
-
-    def _refitted(self, shorten: Callable[[Panel], Panel]) -> Members:
-        return [(1.0, Forecaster(self._fit.again(shorten(self._panel))))]
+    def _predictor(self) -> Mixture:
+        return Mixture([(1.0, self._forecaster)])
 
     @cached_property
     def _fit_notes(self) -> list[str]:

@@ -74,7 +74,10 @@ def _by_step(
     return table
 
 
-def _additions(panel: Panel, population: Population, added: Any, steps: int) -> Floats:
+def additions_ahead(
+    panel: Panel, population: Population, added: Any, steps: int
+) -> Floats:
+    """Releases less removals in each step to come."""
     if added is None or isinstance(added, Real):
         found = np.full(steps, float(added or 0))
     else:
@@ -190,7 +193,7 @@ def scenario(
             )
         exog = None
     _check_exog(fit, population, steps, exog)
-    additions = _additions(panel, population, added, steps)
+    additions = additions_ahead(panel, population, added, steps)
     blank = Drivers.none(np.array([1, steps]))._replace(added=additions)
     notes = []
     if design.has_added and added is None:

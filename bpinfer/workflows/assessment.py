@@ -1,9 +1,10 @@
-"""Several fits to one census, with their forecasts and risks averaged."""
+"""What `assess` and `average` return: forecasts and risks, a summary and a report."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,37 +13,39 @@ import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
-from bpinfer._checks import Floats
 from bpinfer._figures import sized
 from bpinfer._progress import working
-from bpinfer.data.census import Census, panel_of
-from bpinfer.data.panel import Panel
+from bpinfer._warnings import gathering
+from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.results import storage
-from bpinfer.results.comparison import compare, labelled
-from bpinfer.results.estimates import fit_of
-from bpinfer.results.forecaster import Forecaster
-from bpinfer.results.prediction import Members, Prediction
-from bpinfer.results.results import Results, forecaster_of, record_of
-from bpinfer.workflows import findings, members
+from bpinfer.results.prediction import Prediction
+from bpinfer.results.predictor import Request
+from bpinfer.results.results import Results
+from bpinfer.workflows.account import HELD_BACK, Account
 from bpinfer.workflows.findings import HORIZONS
-from bpinfer.workflows.members import Choices
+from bpinfer.workflows.plain_summary import PlainSummary
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from bpinfer.workflows.plain_summary import PlainSummary
+LONGEST_HORIZON = 1000
 
 
-class Assessment(Prediction):
-    """The weighted average of some fits, from `assess` or `average`.
+class Assessment(Prediction, ABC):
+    """What is known of a population and of its future, from `assess` or `average`.
 
     Attributes
     ----------
     results : list of results
+        The fits of an average. For `assess` they are three fits by maximum likelihood,
+        with a carrying capacity, a steady trend and no trend. They are made when first
+        asked for, and its forecasts do not use them.
     weights : Series
-        One for each result, in order and by its name. They add up to 1.
+        One for each result, in order and by its name. They add up to 1. For `assess`
+        they are the posterior chances of those three kinds of population.
     notes : list of str
-        What was left out, dropped or changed.
+        What was assumed, dropped or changed.
 
     Examples
     --------
@@ -52,44 +55,23 @@ class Assessment(Prediction):
     True
     """
 
-    def __init__(
-        self,
-        results: Mapping[str, Results],
-        weights: Floats,
-        notes: list[str],
-        recipe: Choices | str | None,
-        unit: float = 1.0,
-    ) -> None:
-        self._unit = unit
-        self.results, self.notes = list(results.values()), notes
-        self.weights = pd.Series(
-            weights, pd.Index(list(results), name="model"), name="weight"
-        )
-        # How to do it again on other counts: as assess did, by AICc, or as weighted.
-        self._recipe = recipe
+    results: list[Results]
+    weights: pd.Series
+    notes: list[str]
+
+    @abstractmethod
+    def _account_of(self, request: Request, horizons: list[int]) -> Account:
+        """What puts the findings into words."""
+
+    @abstractmethod
+    def _record(self) -> dict[str, Any]:
+        """What is saved."""
 
     def __repr__(self) -> str:
         return (
             f"<Assessment of {self._panel.name}: "
             f"{'; '.join(map(str, self.weights.index))}>"
         )
-
-    @property
-    def _members(self) -> Members:
-        pairs = zip(self.weights, self.results, strict=True)
-        return [(weight, forecaster_of(result)) for weight, result in pairs if weight]
-
-    def _refitted(self, shorten: Callable[[Panel], Panel]) -> Members:
-        if isinstance(self._recipe, Choices):
-            return _assessed(
-                members.scaled_efforts(shorten(self._panel), self._unit), self._recipe
-            )._members
-        fits = [x.fit.again(shorten(x.fit.panel)) for _, x in self._members]
-        weights = np.array([weight for weight, _ in self._members])
-        if self._recipe == "aicc":
-            criteria = np.array([each.criteria["aicc"] for each in fits])
-            weights = np.exp(np.nan_to_num(criteria.min() - criteria, neginf=-1e3) / 2)
-        return list(zip(weights / weights.sum(), map(Forecaster, fits), strict=True))
 
     def true_size(
         self,
@@ -98,7 +80,7 @@ class Assessment(Prediction):
         population: Hashable = None,
         parameter_uncertainty: bool = True,
     ) -> pd.DataFrame:
-        """Return the true size at every time, over the members and their parameters.
+        """Return the true size at every time, over the plausible parameters.
 
         Examples
         --------
@@ -111,24 +93,21 @@ class Assessment(Prediction):
         )
 
     @cached_property
-    def _own_hindcast(self) -> pd.DataFrame | str:
-        return findings.own_hindcast(self)
+    def _own_hindcast(self) -> pd.DataFrame | None:
+        try:
+            with gathering():
+                return self.hindcast(HELD_BACK)
+        except (DataError, NumericalError):
+            return None
 
-    def _findings(
+    def _account(
         self, horizons: Sequence[int], population: Hashable, scenario: dict[str, Any]
-    ) -> findings.Findings:
+    ) -> Account:
+        given = np.ravel(horizons).tolist()
         steps = sorted(
-            {
-                _checks.whole("A horizon", x, 1, 1000)
-                for x in np.ravel(horizons).tolist()
-            }
+            {_checks.whole("A horizon", x, 1, LONGEST_HORIZON) for x in given}
         )
-        named = dict(
-            zip(self.weights.index[self.weights > 0], self._members, strict=True)
-        )
-        return findings.Findings(
-            named, self.notes, steps, population, scenario, self._unit
-        )
+        return self._account_of(Request(steps[-1], population, **scenario), steps)
 
     @working("Assessment")
     def summary(
@@ -138,7 +117,7 @@ class Assessment(Prediction):
         population: Hashable = None,
         **scenario: Any,
     ) -> PlainSummary:
-        """Return what the fits say, in plain words and on one screen.
+        """Return the findings, in plain words and on one screen.
 
         Parameters
         ----------
@@ -147,7 +126,7 @@ class Assessment(Prediction):
         population : label, optional
             Which to describe, where several were fitted together.
         **scenario
-            ``exog`` and ``added``, as in `get_forecast`.
+            ``added``, and ``trend`` or ``exog``, as in `get_forecast`.
 
         Examples
         --------
@@ -155,11 +134,8 @@ class Assessment(Prediction):
         >>> "Trend" in str(bp.assess(bp.datasets.load("whooping_crane")).summary())
         True
         """
-        from bpinfer.workflows.plain_summary import PlainSummary
-
-        return PlainSummary(
-            self._findings(horizons, population, scenario), self._own_hindcast
-        )
+        account = self._account(horizons, population, scenario)
+        return account.summary(self._own_hindcast, self.notes)
 
     @sized
     @working("Assessment")
@@ -181,26 +157,31 @@ class Assessment(Prediction):
         """
         from bpinfer.graphics.assessment import panels
 
-        found, (left, right) = (
-            self._findings([horizon], population, scenario),
-            panels(fig),
-        )
-        self._draw_sizes(found, left)
-        return found.plot_risks(right)
+        account = self._account([horizon], population, scenario)
+        left, right = panels(fig)
+        self._draw_sizes(account, scenario, left)
+        return self._draw_risks(account, right)
 
-    def _draw_sizes(self, found: findings.Findings, ax: Any) -> Figure:
+    def _draw_sizes(
+        self, account: Account, scenario: dict[str, Any], ax: Axes
+    ) -> Figure:
         from bpinfer.graphics.assessment import plot_sizes
 
-        name, steps = found.population.name, found.horizons[-1]
-        ahead = self.get_forecast(
-            steps, population=name, true_size=True, **found.scenario
-        )
+        name, steps = account.population.name, account.horizons[-1]
+        ahead = self.get_forecast(steps, population=name, true_size=True, **scenario)
         return plot_sizes(
             self.true_size(population=name),
-            self._scaled_counts(name),
+            self._predictor.scaled_counts(name),
             ahead.summary_frame,
             ax,
         )
+
+    def _draw_risks(self, account: Account, ax: Axes) -> Figure:
+        from bpinfer.graphics.assessment import plot_risks
+
+        request = Request(account.horizons[-1], account.population.name)
+        times = self._predictor.coming(request)
+        return plot_risks(times, account.risk_curves(), account.band, ax)
 
     @working("Report")
     def to_html(
@@ -229,21 +210,23 @@ class Assessment(Prediction):
         """
         from bpinfer.workflows.report import page
 
-        summary = self.summary(horizons, population=population, **scenario)
-        tables = dict(zip(self.weights.index, self.results, strict=True))
-        text = page(
-            summary,
-            lambda ax: self._draw_sizes(summary.findings, ax),
-            tables,
-            self.weights,
-        )
+        account = self._account(horizons, population, scenario)
+        drawings = {
+            "The counts, the true size and its forecast": partial(
+                self._draw_sizes, account, scenario
+            ),
+            "The risks of halving and of extinction": partial(
+                self._draw_risks, account
+            ),
+        }
+        text = page(account, account.summary(self._own_hindcast, self.notes), drawings)
         if path is None:
             return text
         storage.write_text(text, Path(path))
         return None
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the fits and their weights as JSON, for `load`.
+        """Write the counts and what was found as JSON, for `load`.
 
         Examples
         --------
@@ -254,151 +237,4 @@ class Assessment(Prediction):
         ...     len(bp.load(f"{folder}/study.json").results)
         3
         """
-        recipe = (
-            self._recipe._asdict()
-            if isinstance(self._recipe, Choices)
-            else self._recipe
-        )
-        model = {
-            "class": "Assessment",
-            "names": list(self.weights.index),
-            "weights": self.weights.to_numpy(),
-            "notes": self.notes,
-            "recipe": recipe,
-            "unit": self._unit,
-            "members": [record_of(x) for x in self.results],
-        }
-        storage.write({"model": model}, path)
-
-
-def findings_of(study: Assessment, horizon: int) -> findings.Findings:
-    """The figures of an assessment of one population."""
-    return study._findings([horizon], None, {})
-
-
-@working("Fits")
-def _assessed(panel: Panel, choices: Choices) -> Assessment:
-    results, weights, notes, unit = members.fit_all(panel, choices)
-    return Assessment(results, weights, [*panel.notes, *notes], choices, unit)
-
-
-def assess(
-    counts: Any,
-    candidates: float = 1,
-    se: Any = None,
-    *,
-    counting: str | None = None,
-    effort: Any = None,
-    missing_se: str | float | None = None,
-    zeros: str = "extinct",
-    rounding: bool = False,
-    step: str | int | None = None,
-) -> Assessment:
-    """Fit a standard set of models with counting error, and average them.
-
-    The members are a population with a carrying capacity, one with a steady trend and
-    one with no trend, each in a varying environment. There is nothing to choose.
-    Small counts that persist as no whole population of their size could are taken as
-    a sample of a larger one, with a note, unless ``counting`` is given.
-
-    Parameters
-    ----------
-    counts : Series, list, array or Census
-        One population. Zeros are counts, NaN is a gap, and a time may repeat.
-    candidates : float, default 1
-        Above 1, correct for this being one survivor of that many like populations.
-    se, effort, missing_se
-        As in `ParametricPSDBP`.
-    counting : str, optional
-        By default "negative-binomial", or "lognormal" with ``se`` or fractions.
-    zeros, rounding, step
-        As in `Census`.
-
-    Returns
-    -------
-    Assessment
-
-    Raises
-    ------
-    DataError
-        If the counts are too few, or no member can be fitted.
-
-    Examples
-    --------
-    >>> import bpinfer as bp
-    >>> study = bp.assess(bp.datasets.load("whooping_crane"))
-    >>> list(study.weights.index)
-    ['carrying capacity', 'steady trend', 'no trend']
-    """
-    panel = panel_of(
-        Census(counts, zeros, rounding, step=step, exact=False, se=se, effort=effort)
-    )
-    return _assessed(panel, Choices.checked(panel, candidates, counting, missing_se))
-
-
-def _weights(results: dict[str, Results], weights: Any) -> Floats:
-    if isinstance(weights, str):
-        _checks.choice("weights, unless they are numbers,", weights, ("equal", "aicc"))
-        if weights == "aicc":
-            return compare(results)["weight"][list(results)].to_numpy()
-        weights = np.ones(len(results))
-    if hasattr(weights, "keys") and set(weights.keys()) == set(results):
-        weights = [weights[name] for name in results]
-    values = np.array(weights, dtype=float)
-    if values.shape != (len(results),) or not (
-        (values >= 0).all() and 0 < values.sum() < np.inf
-    ):
-        raise ValueError(
-            f"weights must be {len(results)} numbers of 0 or more, not all 0, and not "
-            f"{weights!r}."
-        )
-    return values / values.sum()
-
-
-def _ends(result: Results) -> dict[Hashable, Any]:
-    """Where each population's forecast starts, by its name if there are several."""
-    panel = fit_of(result).panel
-    return {
-        each.name if len(panel.populations) > 1 else None: (
-            panel.timeline.label(each.time(-1)),
-            panel.timeline.stride,
-            round(float(each.counts[-1])),
-        )
-        for each in panel.populations
-    }
-
-
-def average(
-    results: Iterable[Any] | Mapping[str, Any], weights: Any = "equal"
-) -> Assessment:
-    """Mix the forecasts and risks of some fits to the same population.
-
-    Parameters
-    ----------
-    results : list or dict of results
-        A dict's keys name them. Each needs an offspring law.
-    weights : "equal", "aicc" or numbers, default "equal"
-        On real series, equal weights forecast better than those of the likelihood.
-
-    Returns
-    -------
-    Assessment
-
-    Examples
-    --------
-    >>> import bpinfer as bp
-    >>> counts = bp.datasets.load("whooping_crane")
-    >>> models = [bp.ParametricPSDBP(counts), bp.GaltonWatson(counts, "poisson")]
-    >>> bp.average([x.fit() for x in models], weights="aicc").weights.round(2).tolist()
-    [0.27, 0.73]
-    """
-    named = labelled(results, "average")
-    for position, each in enumerate(named.values()):
-        _ = each.process
-        if _ends(each) != _ends(next(iter(named.values()))):
-            raise ValueError(
-                f"Fits 0 and {position} do not end on the same count at the same time, "
-                "so their forecasts cannot be mixed."
-            )
-    recipe = "aicc" if isinstance(weights, str) and weights == "aicc" else None
-    return Assessment(named, _weights(named, weights), [], recipe)
+        storage.write(self._record(), path)

@@ -1,276 +1,106 @@
-"""The figures that an assessment's summary puts into words."""
+"""What an assessment finds of the future, and how far its assumptions matter."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bpinfer._checks import Floats
-from bpinfer._messages import message_of
-from bpinfer._warnings import gathering
-from bpinfer.components.counting import NegativeBinomialCounting
-from bpinfer.components.curves.base import Constant
-from bpinfer.components.curves.crowded import CrowdedCurve
-from bpinfer.components.point import Point
-from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import Survey
-from bpinfer.estimation.refitting import Care
-from bpinfer.estimation.uncertainty import limits
-from bpinfer.exceptions import DataError, NumericalError
-from bpinfer.numerics.size_law import SizeLaw
-from bpinfer.results.forecaster import Forecaster, Request
-from bpinfer.results.prediction import Prediction
-from bpinfer.workflows.members import mean_log_environment
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from bpinfer.results.posterior_predictor import PosteriorPredictor
+from bpinfer.results.predictor import Request, so_far
+from bpinfer.workflows.history import History
 
 HORIZONS = (5, 10, 20)
 USUAL_CANDIDATES = 20  # for showing what a correction would do
-_SAFE = 0.95
-_TAILS = np.array([0.5, 0.025, 0.975])
+SAFE = 0.95  # a survival at least this likely needs no correction
+OTHER_SHARE = 0.1  # for showing what another reading would give
+_OTHER_ODDS = 3.0  # the Bayes factor from which that reading is shown
+_SMALL = 300  # above this median count, the reading makes no difference to the fit
 
 
-class Range(NamedTuple):
-    """A figure, with its 95% limits."""
+class Dangers(NamedTuple):
+    """The chances by each step to come. That of extinction is NaN for an index."""
 
-    middle: float
-    lower: float
-    upper: float
+    extinction: Floats
+    halving: Floats
 
 
 class Correction(NamedTuple):
-    """A parameter, the trend and the last risk, plain and then corrected."""
+    """The last risk of extinction, without and with the correction for survival."""
 
     survival: float
     candidates: float
-    name: str
-    values: list[float]
-    trends: list[float]  # empty if no member has one
-    risks: list[float]
+    plain: float
+    corrected: float
 
 
-def own_hindcast(study: Prediction) -> pd.DataFrame | str:
-    """The hindcast of the last five steps, or why there is none."""
-    try:
-        with gathering():
-            return study.hindcast(5)
-    except (DataError, NumericalError) as error:
-        return message_of(error)
-
-
-def _yearly_change(point: Point) -> float:
-    """The typical change in a step, which bad years hold below m - 1."""
-    return float(
-        point.curve(1) * math.exp(mean_log_environment(point.process.env_var)) - 1
-    )
-
-
-def _counting_share(point: Point, size: float, survey: Survey) -> float:
-    """The share of the variance of a change in the counts that the two counts add."""
-    sizes, (share, cv) = np.array([size]), survey.errors(point)
-    counted = point.counting.variance(share * sizes, share, cv)
-    growth, real, _ = point.process.dynamics().moments(sizes, strict=False)[:, 0]
-    noise = 2 * float(counted[0] / (share * size) ** 2)
-    return noise / (noise + real / (size * growth + 1e-300) ** 2 + 1e-300)
+def dangers(predictor: PosteriorPredictor, request: Request) -> Dangers:
+    """Both chances, from the same paths."""
+    sizes = predictor.future(request)
+    extinction = so_far(sizes == 0).mean(axis=1)
+    if predictor.is_index:
+        extinction[:] = math.nan
+    return Dangers(extinction, so_far(sizes <= sizes[0] / 2).mean(axis=1))
 
 
 class Findings:
-    """What some weighted fits say of one population. Each is found when asked for."""
+    """The figures of one assessment under one scenario, each found when asked for."""
 
-    def __init__(
-        self,
-        members: dict[str, tuple[float, Forecaster]],
-        notes: list[str],
-        horizons: list[int],
-        population: Hashable,
-        scenario: dict[str, Any],
-        unit: float,
-    ) -> None:
-        self._unit = unit
-        self.names, self.notes, self.horizons, self.scenario = (
-            list(members),
-            notes,
-            horizons,
-            scenario,
-        )
-        self.weights = np.array([weight for weight, _ in members.values()])
-        self.members = [member for _, member in members.values()]
-        self.panel = self.members[0].fit.panel
-        self.population = self.panel.population(population)
-        self._request = Request(horizons[-1], population, unit=unit, **scenario)
-
-    @property
-    def span(self) -> int:
-        """The steps from the first count to the last."""
-        return self.population.time(-1) - self.population.time(0)
+    def __init__(self, predictor: PosteriorPredictor, request: Request) -> None:
+        self.predictor, self.request = predictor, request
+        self.panel, self.posterior = predictor.panel, predictor.posterior
+        self.population = self.panel.population(request.population)
+        self.history = History(self.posterior)
 
     @cached_property
-    def size(self) -> Range:
-        """The true size at the last count."""
-        draws = [member.draws(self._request) for member in self.members]
-        shares = [
-            w / len(each)
-            for w, each in zip(self.weights, draws, strict=True)
-            for _ in each
-        ]
-        return Range(
-            *SizeLaw.mixture(
-                shares, [x.start for each in draws for x in each]
-            ).quantile(_TAILS)
-            / self._unit
-        )
-
-    def _first(self, is_wanted: Callable[[Fit], bool]) -> Forecaster | None:
-        return next((x for x in self.members if is_wanted(x.fit)), None)
-
-    @property
-    def _steady(self) -> Forecaster | None:
-        return self._first(
-            lambda x: (
-                isinstance(x.process.mean, Constant) and "m" not in x.estimate.fixed
-            )
-        )
-
-    @property
-    def _crowded(self) -> Forecaster | None:
-        return self._first(
-            lambda x: (
-                isinstance(x.process.mean, CrowdedCurve) and "K" not in x.estimate.fixed
-            )
-        )
+    def expected(self) -> Dangers:
+        """The chances under the scenario that was asked for."""
+        return dangers(self.predictor, self.request)
 
     @cached_property
-    def trend(self) -> Range | None:
-        """The change in a step, by the member with a constant mean."""
-        if (member := self._steady) is None:
+    def alternatives(self) -> dict[str, Dangers]:
+        """The chances under each other course of the trend."""
+        own = self.request.trend or "fades"
+        return {
+            trend: dangers(self.predictor, replace(self.request, trend=trend))
+            for trend in ("fades", "continues", "stops")
+            if trend != own
+        }
+
+    @cached_property
+    def risk_if_share(self) -> float | None:
+        """The last risk if only a share was counted, where the counts suggest that."""
+        counts = self.population.counts
+        is_open = self.posterior.reading.counted == "all" and not self.panel.has_se
+        if not (is_open and np.median(counts) < _SMALL):
             return None
-        changes = [_yearly_change(x) for x in member.finely_plausible]
-        return Range(_yearly_change(member.fit.point), *limits(changes, 0.05))
-
-    @cached_property
-    def counting_share(self) -> Range | None:
-        """How much of the step-to-step scatter is counting; None for exact counts."""
-        if all(member.fit.panel.is_exact for member in self.members):
+        other = self.predictor.quickly(self.panel, counted=OTHER_SHARE, candidates=1)
+        support = (
+            other.posterior.sample.log_evidence - self.posterior.sample.log_evidence
+        )
+        if support < math.log(_OTHER_ODDS):
             return None
-        shares, weights = [], []
-        for weight, member in zip(self.weights, self.members, strict=True):
-            counts = member.fit.panel.population(self._request.population)
-            survey = Survey.like(counts)._replace(effort=float(counts.efforts.mean()))
-            typical = max(np.median(counts.counts), 1) / survey.effort
-            shares += [
-                _counting_share(x, typical / x.counting.detection, survey)
-                for x in member.plausible
-            ]
-            weights += [weight / len(member.plausible)] * len(member.plausible)
-        return Range(
-            *np.quantile(shares, _TAILS, weights=weights, method="inverted_cdf")
-        )
-
-    @property
-    def is_at_noise_floor(self) -> bool:
-        """Whether Poisson births and Poisson counting already explain all scatter."""
-        fit = (self._crowded or self._steady or self.members[0]).fit
-        params = dict(zip(fit.estimate.names, fit.estimate.values, strict=True))
-        has_no_spread = params.get("env_var") == params.get("count_cv") == 0
-        return has_no_spread and isinstance(
-            fit.point.counting, NegativeBinomialCounting
-        )
-
-    @cached_property
-    def capacity(self) -> tuple[float, float] | None:
-        """K, and the likelihood ratio against no crowding."""
-        if (member := self._crowded) is None:
-            return None
-        fit = member.fit
-        assert isinstance(fit.process.mean, CrowdedCurve)
-        flat = fit.likelihood.best({"K": math.inf}, fit.point, Care.THOROUGH).llf
-        return fit.process.mean.K / self._unit, max(
-            2 * (fit.likelihood.llf - flat), 0.0
-        )
-
-    def _risks(self, members: list[Forecaster], floor: float) -> Floats:
-        with gathering():  # the summary has its own words for a rare survivor
-            pairs = zip(self.weights, members, strict=True)
-            return np.array(
-                [
-                    x.projector(self._request, w).risks(floor).mean(axis=0)
-                    for w, x in pairs
-                ]
-            )
-
-    @property
-    def half(self) -> float:
-        """The size at or below which the population has halved."""
-        return self.size.middle * self._unit // 2 / self._unit
-
-    @cached_property
-    def extinction(self) -> Floats:
-        """The risk by each step, a row a member."""
-        return self._risks(self.members, 0)
-
-    @cached_property
-    def halving(self) -> Floats:
-        """The risk of having fallen to `half` by each step, a row a member."""
-        return self._risks(self.members, round(self.half * self._unit))
+        return float(dangers(other, self.request).extinction[-1])
 
     @cached_property
     def correction(self) -> Correction | None:
         """What correcting for survival does, where survival was in doubt."""
-        fits = [member.fit for member in self.members]
-        chances = [each.survival_if_known for each in fits]
-        if None in chances or not all(
-            x.is_likelihood and x.estimator.can_condition for x in fits
-        ):
+        posterior, own = self.posterior, float(self.expected.extinction[-1])
+        is_used = posterior.reading.is_corrected
+        if self.predictor.is_index or not (is_used or self.population.counts[-1]):
             return None
-        survival, is_corrected = (
-            float(self.weights @ np.array(chances)),
-            fits[0].estimate.conditional,
+        plain = posterior.among(1) if is_used else posterior
+        if (survival := plain.survival) >= SAFE:
+            return None
+        candidates = posterior.reading.candidates if is_used else USUAL_CANDIDATES
+        other = PosteriorPredictor(
+            self.panel, plain if is_used else posterior.among(candidates)
         )
-        if (
-            survival >= _SAFE
-            or not self.population.counts[-1]
-            or any(x.estimate.conditional != is_corrected for x in fits)
-        ):
-            return None
-        candidates = fits[0].estimate.candidates if is_corrected else USUAL_CANDIDATES
-        try:
-            with gathering():
-                others = [
-                    Forecaster(
-                        x.by("mle") if is_corrected else x.by("conditional", candidates)
-                    )
-                    for x in fits
-                ]
-        except (DataError, NumericalError):
-            return None
-        order = -1 if is_corrected else 1
-        both = [self.members, others][::order]
-        shown = self.members.index(self._crowded or self._steady or self.members[0])
-        steady = self.members.index(self._steady) if self._steady else None
-        risks = [self.extinction, self._risks(others, 0)][::order]
-        return Correction(
-            survival,
-            candidates,
-            fits[shown].estimate.names[0],
-            [x[shown].fit.estimate.values[0] for x in both],
-            [_yearly_change(x[steady].fit.point) for x in both if steady is not None],
-            [self.weights @ x[:, -1] for x in risks],
-        )
-
-    def plot_risks(self, ax: Axes) -> Figure:
-        """Draw both risks, with the range of the members."""
-        from bpinfer.graphics.assessment import plot_risks
-
-        steps = self.population.time(-1) + np.arange(1, self.horizons[-1] + 1)
-        risks = {
-            f"Halving, to {self.half:,.12g} or fewer": self.halving,
-            "Extinction": self.extinction,
-        }
-        return plot_risks(self.panel.timeline.labels(steps), risks, self.weights, ax)
+        risk = float(dangers(other, self.request).extinction[-1])
+        if is_used:
+            return Correction(survival, candidates, plain=risk, corrected=own)
+        return Correction(survival, candidates, plain=own, corrected=risk)

@@ -17,8 +17,8 @@ from bpinfer.models.parametric import ParametricPSDBP
 from bpinfer.models.psdbp import PSDBP
 from bpinfer.results import storage
 from bpinfer.results.results import CConsistentResults, MLEResults
-from bpinfer.workflows.assessment import Assessment
-from bpinfer.workflows.members import Choices
+from bpinfer.workflows.assessing import ModelAssessment
+from bpinfer.workflows.averaging import Average
 
 _MODELS = {each.__name__: each for each in (GaltonWatson, PSDBP, ParametricPSDBP)}
 
@@ -71,15 +71,15 @@ def _result(
     return model._result(estimate)
 
 
-def _assessment(record: dict[str, Any], mean: Any, path: Any) -> Assessment:
+def _average(record: dict[str, Any], mean: Any, path: Any) -> Average:
     owns = [isinstance(each["model"].get("mean"), dict) for each in record["members"]]
     results = [
         _result(each, mean if is_own or not any(owns) else None, path)
         for each, is_own in zip(record["members"], owns, strict=True)
     ]
-    recipe = Choices(**saved) if isinstance(saved := record["recipe"], dict) else saved
     named = dict(zip(record["names"], results, strict=True))
-    return Assessment(named, record["weights"], record["notes"], recipe, record["unit"])
+    by_aicc = record["recipe"] == "aicc"
+    return Average(named, record["weights"], record["notes"], by_aicc, record["unit"])
 
 
 def load(path: str | PathLike[str], mean: Callable[..., float] | None = None) -> Any:
@@ -108,7 +108,11 @@ def load(path: str | PathLike[str], mean: Callable[..., float] | None = None) ->
     document = storage.read(path)
     try:
         if document["model"]["class"] == "Assessment":
-            return _assessment(document["model"], mean, path)
+            return _average(document["model"], mean, path)
+        if document["model"]["class"] == "Posterior":
+            if mean is not None:
+                raise DataError(f"{path} is from assess(), so it takes no mean.")
+            return ModelAssessment.from_record(document)
         return _result(document, mean, path)
     except DataError:
         raise

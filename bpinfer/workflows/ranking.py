@@ -7,14 +7,18 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bpinfer import _checks
 from bpinfer._parallel import workers
 from bpinfer._warnings import gathering
+from bpinfer.data.count_errors import with_plain_errors
 from bpinfer.data.tables import as_frame
 from bpinfer.exceptions import DataError
-from bpinfer.workflows.assessment import Assessment, assess, findings_of
+from bpinfer.results.predictor import Request
+from bpinfer.workflows.assessing import account_of, assess
+from bpinfer.workflows.assessment import LONGEST_HORIZON, Assessment
 from bpinfer.workflows.batch import Row, attempted, over_columns
 
 FIGURES = (
@@ -25,60 +29,66 @@ FIGURES = (
 _TRIAL = (24, 20, 22, 16, 18, 20)
 
 
-def figures(study: Assessment, horizon: int) -> Row:
+def figures(study: Assessment, request: Request) -> Row:
     """An assessment as one row."""
-    found = findings_of(study, horizon)
-    last, risks = (
-        found.panel.timeline.label(found.population.time(-1)),
-        found.extinction[:, -1],
-    )
+    account = account_of(study, request)
+    found, history = account.findings, account.history
+    last, trend = account.label(account.span), history.while_living
+    risks = [x.extinction[-1] for x in (found.expected, *found.alternatives.values())]
     values = [
         len(found.population.counts),
         last if isinstance(last, pd.Period) else int(last),
-        *found.size,
-        *(found.trend or [math.nan] * 3),
-        found.counting_share.middle if found.counting_share else 0.0,
-        found.weights @ risks,
-        risks.min(),
-        risks.max(),
-        found.weights @ found.halving[:, -1],
+        *history.size,
+        *(trend.rate if trend else [math.nan] * 3),
+        history.counting_share.middle,
+        risks[0],
+        np.min(risks),
+        np.max(risks),
+        found.expected.halving[-1],
     ]
-    beyond = [f"The horizon is far beyond the {found.span} steps of the counts."] * (
-        horizon > found.span
-    )
-    return dict(zip(FIGURES, values, strict=True)) | {
-        "notes": [*beyond, *study.notes],
-        "error": None,
-    }
+    notes = [*account.cautions(), *study.notes, *found.predictor.assumptions(request)]
+    if request.steps > account.span:
+        notes.append(
+            f"The horizon is far beyond the {account.span} steps of the counts."
+        )
+    return dict(zip(FIGURES, values, strict=True)) | {"notes": notes, "error": None}
 
 
-def _rows(horizon: int, options: dict[str, Any], counts: pd.Series) -> list[Row]:
-    return [attempted(lambda: figures(assess(counts, **options), horizon))]
+def _rows(request: Request, options: dict[str, Any], counts: pd.Series) -> list[Row]:
+    return [attempted(lambda: figures(assess(counts, **options), request))]
+
+
+def _urgency(row: Row) -> tuple[float, float]:
+    """Extinction decides. Where that is unknown or all but nil, halving does."""
+    if row["error"]:
+        return -1.0, -1.0
+    return round(float(np.nan_to_num(row["extinction"])), 3), row["halving"]
 
 
 def ranked_rows(
-    frame: pd.DataFrame, horizon: int, n_jobs: int, options: dict[str, Any]
+    frame: pd.DataFrame, request: Request, n_jobs: int, options: dict[str, Any]
 ) -> list[Row]:
     """A row a population, the most endangered first and any that fail last."""
-    # A mistaken option raises once and at once. Any number will do for the errors.
-    errors: dict[str, Any] = {
-        x: 1 for x in ("se", "effort") if options.get(x) is not None
-    }
-    trial: dict[str, Any] = options | errors | {"step": None}
+    # A mistaken option raises once and at once, on counts that need no other table.
+    plain: dict[str, Any] = with_plain_errors(options) | {"added": None, "step": None}
     with gathering(), suppress(DataError):
-        assess(_TRIAL, **trial)
-    found = over_columns(partial(_rows, horizon, options), frame, n_jobs)
+        trial = assess(_TRIAL, **plain)
+        trial.get_forecast(trend=request.trend)
+    found = over_columns(partial(_rows, request, options), frame, n_jobs)
     rows = [
         {"population": name} | row for name, (row,) in zip(frame, found, strict=True)
     ]
-    # Risks too small to tell apart leave the order to the risk of halving.
-    return sorted(
-        rows, key=lambda x: (-round(x.get("extinction", -1), 3), -x.get("halving", -1))
-    )
+    return sorted(rows, key=_urgency, reverse=True)
 
 
 def assess_many(
-    frame: Any, horizon: int = 20, n_jobs: int = 1, **options: Any
+    frame: Any,
+    horizon: int = 20,
+    n_jobs: int = 1,
+    *,
+    trend: str | None = None,
+    future_added: Any = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Assess each column on its own, and return a row for each, ranked by risk.
 
@@ -90,15 +100,18 @@ def assess_many(
         The steps ahead for the risks.
     n_jobs : int, default 1
         Worker processes, as in `fit_many`.
+    trend, future_added
+        The scenario of the risks: ``trend`` and ``added`` of `Assessment.get_forecast`.
     **options
         Arguments of `assess`.
 
     Returns
     -------
     DataFrame
-        The present ``size`` and the ``trend`` with their 95% limits, the
-        ``counting_share`` of the noise, the risks of ``extinction``, with the members'
-        least and most, and of ``halving``; then ``notes``, and any ``error``.
+        The present ``size`` and the past ``trend`` with their 95% limits, and the
+        ``counting_share`` of the noise. Then the risk of ``extinction``, with the least
+        and the most that it is whether the trend fades, continues or stops, and that of
+        ``halving``. Last come ``notes``, and any ``error``.
 
     Examples
     --------
@@ -107,12 +120,9 @@ def assess_many(
     >>> list(bp.assess_many(counts).index)
     ['south', 'north']
     """
-    rows = ranked_rows(
-        as_frame(frame),
-        _checks.whole("horizon", horizon, 1, 1000),
-        workers(n_jobs),
-        options,
-    )
+    steps = _checks.whole("horizon", horizon, 1, LONGEST_HORIZON)
+    request = Request(steps, added=future_added, trend=trend)
+    rows = ranked_rows(as_frame(frame), request, workers(n_jobs), options)
     table = pd.DataFrame(rows, columns=FIGURES).astype({"counts": "Int64"})
     table["last"] = pd.Series([row.get("last") for row in rows], dtype=object)
     table["notes"] = pd.Series([" ".join(row["notes"]) for row in rows], dtype=object)

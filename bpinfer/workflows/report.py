@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from html import escape
 
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bpinfer import __version__
 from bpinfer._warnings import gathering
-from bpinfer.results.estimates import fit_of
-from bpinfer.results.results import Results
+from bpinfer.workflows.account import Account
 from bpinfer.workflows.plain_summary import PlainSummary
 
 _STYLE = """
@@ -53,60 +51,27 @@ def _picture(draw: Callable[[Axes], object], description: str) -> str:
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">'
 
 
-def _described(name: str, result: Results, weight: float) -> str:
-    fit = fit_of(result)
-    parts = [
-        f"{part.lower()}: {text}" for part, text in fit.estimator.description.items()
-    ]
-    parts += [f"{x} held at {value:.4g}" for x, value in fit.estimate.fixed.items()]
-    if fit.estimate.conditional:
-        parts.append(f"corrected as one survivor of {fit.estimate.candidates:g}")
-    return f"{name} ({'; '.join(parts)}; weight {weight:.2f})"
-
-
-def methods(
-    summary: PlainSummary, results: dict[str, Results], weights: pd.Series
-) -> str:
+def methods(account: Account) -> str:
     """A paragraph that says what was done, for a paper."""
-    listed = ", ".join(
-        _described(name, x, weights[name]) for name, x in results.items()
-    )
-    hidden = not all(fit_of(each).panel.is_exact for each in results.values())
     return (
-        f"We analysed {summary.sample}, with bpinfer {__version__}. The population was "
-        "modelled as a branching process"
-        + ", whose true size was hidden behind counting error and summed out of the "
-        "likelihood numerically"
-        * hidden
-        + f". We fitted and averaged these models: {listed}. Forecasts and risks mix "
-        "over the models, over the parameters that each likelihood makes plausible, "
-        "and over the present size. A risk is the chance that the true size has fallen "
-        "to a threshold at any time up to the horizon, if conditions stay as they "
-        "were. The bias of studying a population because it is alive is described by "
+        f"We analysed {account.sample}, with bpinfer {__version__}. "
+        f"{account.methods()} A risk is the chance that the true size has fallen to a "
+        "threshold at any time up to the horizon, if conditions stay as they were. "
+        "The bias of studying a population because it is alive is described by "
         "Braunsteins, Hautphenne and Minuesa, Parameter estimation in branching "
         "processes with almost sure extinction."
     )
 
 
 def page(
+    account: Account,
     summary: PlainSummary,
-    draw_sizes: Callable[[Axes], object],
-    results: dict[str, Results],
-    weights: pd.Series,
+    drawings: Mapping[str, Callable[[Axes], object]],
 ) -> str:
-    """The whole page."""
-    with gathering():  # each member's notes stand under its table
-        pictures = [
-            _picture(draw_sizes, "The counts, the true size and its forecast"),
-            _picture(
-                summary.findings.plot_risks, "The risks of halving and of extinction"
-            ),
-        ]
-        tables = [
-            f"<h3>{escape(name)}</h3>\n"
-            f'<div class="wide">{result.summary().as_html()}</div>'
-            for name, result in results.items()
-        ]
+    """The whole page. Each drawing comes under the words that describe it."""
+    with gathering():  # the summary and the tables have their own notes
+        pictures = [_picture(draw, words) for words, draw in drawings.items()]
+        appendix = account.appendix()
     return "\n".join(
         [
             "<!DOCTYPE html>",
@@ -123,9 +88,8 @@ def page(
             *pictures,
             "</div>",
             "<h2>Methods</h2>",
-            f"<p>{escape(methods(summary, results, weights))}</p>",
-            "<h2>The members</h2>",
-            *tables,
+            f"<p>{escape(methods(account))}</p>",
+            appendix,
             "</body></html>\n",
         ]
     )

@@ -1,0 +1,3 @@
+from bpinfer._checks import Floats
+
+def run(parameters: Floats, rows: Floats, start: Floats, keeps_all: bool) -> Floats: ...

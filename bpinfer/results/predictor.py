@@ -1,0 +1,73 @@
+"""What computes the past and the future, for a fit, an average or an assessment."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bpinfer._checks import Floats
+from bpinfer.data.panel import Panel
+from bpinfer.results.forecast import Forecast
+
+# From paths of the true size, whose first row is the present, to where it happens.
+Event = Callable[[Floats], NDArray[np.bool_]]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a forecast or a risk is to be of."""
+
+    steps: int
+    population: Hashable = None
+    parameter_uncertainty: bool = True
+    initial: int | None = None
+    exog: Any = None
+    added: Any = None
+    trend: str | None = None
+
+
+def so_far(happens: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Whether an event has happened by each coming step, or holds already."""
+    return np.logical_or.accumulate(happens)[1:]
+
+
+class Predictor(ABC):
+    """The public methods check their arguments, and leave the work to one of these."""
+
+    @property
+    @abstractmethod
+    def panel(self) -> Panel:
+        """The counts."""
+
+    def coming(self, request: Request) -> pd.Index:
+        """The labels of the steps to come."""
+        last = self.panel.population(request.population).time(-1)
+        return self.panel.timeline.labels(last + np.arange(1, request.steps + 1))
+
+    @abstractmethod
+    def true_sizes(
+        self, population: Hashable, alpha: float, parameter_uncertainty: bool
+    ) -> pd.DataFrame:
+        """The mean, median and limits of the true size at every time."""
+
+    @abstractmethod
+    def scaled_counts(self, population: Hashable) -> pd.Series:
+        """The counts over the share counted, to show beside the true sizes."""
+
+    @abstractmethod
+    def forecast(self, request: Request, true_size: bool) -> Forecast:
+        """The law of the coming counts, or of the sizes."""
+
+    @abstractmethod
+    def risks(self, request: Request, threshold: float, alpha: float) -> pd.DataFrame:
+        """The chance of having fallen to a threshold by each step, with its limits."""
+
+    @abstractmethod
+    def hindcast(self, steps: int) -> pd.DataFrame:
+        """The last counts, beside a forecast that was made without them."""

@@ -1,0 +1,1 @@
+"""The model behind `assess`: its prior, its posterior and its paths."""
