@@ -1,0 +1,241 @@
+"""The model that fills the gaps, and the posterior of its parameters.
+
+    log count  =  the site's level + a path that all share + the site's own path + noise
+
+The shared path is a walk with a trend that fades, and with good and bad years. A site's
+own path returns to its level, as slowly as the counts show. Its variance and that of
+the noise go with powers of the site's size, and have a factor of the site's own.
+
+A zero has no log. So where a first fit expects m at a site and a time, log(count / m)
+is replaced by 2 (sqrt(count / m) - 1), which is the same near m. Nothing is added to
+the counts, and their unit changes nothing. The model is then normal, and both the
+levels and the shared path are integrated out exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import solve_triangular
+from scipy.special import expit
+
+from bpinfer._checks import Floats
+from bpinfer._ext import site_sums
+from bpinfer.numerics.importance import normalised, resampled
+from bpinfer.sites.cells import Cells
+
+# The mean and sd of each coordinate. Those of an sd are of its log.
+_PRIOR = {
+    "shared_step": (-2.5, 1.0),
+    "shared_trend": (-3.3, 0.8),
+    "shared_year": (-3.0, 1.0),
+    "own_step": (-2.0, 1.0),
+    "own_persistence": (3.0, 1.2),
+    "own_power": (0.2, 0.25),
+    "noise": (-2.0, 1.0),
+    "noise_power": (0.4, 0.3),
+}
+_MEANS, _SDS = np.array(list(_PRIOR.values())).T
+_FURTHEST = 6.0  # prior sds; counts with no scatter at all would go on for ever
+_TREND_PERSISTENCE = 0.9
+_SMALLEST = 0.01  # of the usual size: a site's variances stop growing about here
+FACTOR_COUNTS = 6.0  # the other sites weigh as this many counts in a site's own factor
+_PROPOSALS, _WIDENING = 128, 1.1
+FITTING_STAGES = 4
+
+
+class SiteParameters(NamedTuple):
+    """The sds are of logs, for one step, and at a site of the usual size."""
+
+    shared_step: float
+    shared_trend: float
+    shared_year: float
+    own_step: float
+    own_persistence: float
+    own_power: float  # the variance goes with the size to minus this
+    noise: float
+    noise_power: float
+
+    @classmethod
+    def at(cls, scores: Floats) -> SiteParameters:
+        """The parameters at a point, whose coordinates are in prior sds."""
+        values = _MEANS + _SDS * np.clip(scores, -_FURTHEST, _FURTHEST)
+        at = dict(zip(_PRIOR, values.tolist(), strict=True))
+        powers = {name: at.pop(name) for name in ("own_power", "noise_power")}
+        persistence = float(expit(at.pop("own_persistence")))
+        sds = {name: float(np.exp(value)) for name, value in at.items()}
+        return cls(own_persistence=persistence, **powers, **sds)
+
+
+class SharedPath(NamedTuple):
+    """Its posterior, which is normal, with the log likelihood of the parameters."""
+
+    mean: Floats
+    root: Floats  # the covariance is root @ root.T
+    loglik: float
+
+
+def _trend_covariance(steps: NDArray[np.int64]) -> Floats:
+    """That of the running sum of a fading trend whose variance is 1."""
+    phi = _TREND_PERSISTENCE
+
+    def variance(span: NDArray[np.int64]) -> Floats:
+        return (span * (1 - phi**2) - 2 * phi * (1 - phi**span)) / (1 - phi) ** 2
+
+    apart = abs(steps[:, None] - steps)
+    return (variance(steps)[:, None] + variance(steps) - variance(apart)) / 2
+
+
+class SiteModel:
+    """The model of the occupied sites. Arrays of counts run site after site."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.columns = np.flatnonzero(cells.is_occupied)
+        self.steps = cells.times - cells.times[0]
+        sites, rows = np.nonzero(cells.is_counted[:, self.columns].T)
+        self.sites, self.rows = sites, np.ascontiguousarray(rows, np.int64)
+        self.counts_by_site = np.bincount(sites)
+        self._starts = np.r_[0, self.counts_by_site.cumsum()].astype(np.int64)
+        where = rows, self.columns[sites]
+        self._rates, self.efforts = cells.rates[where], cells.efforts[where]
+        self._errors = np.sqrt(cells.variances[where])
+        # The gap after a site's last count is never used.
+        self._gaps = abs(np.diff(self.steps[rows], append=0))
+        self._walk = np.minimum.outer(self.steps, self.steps)
+        self._trend = _trend_covariance(self.steps)
+        self.factors = np.ones(len(self.columns))
+        self._centre_on(np.zeros(len(self.steps)))
+
+    def _centre_on(self, path: Floats) -> None:
+        """Take the counts' roots about what a shared path expects of each."""
+        self.centre = path - path[self.rows].mean()
+        index = np.exp(self.centre[self.rows])
+        self.levels = self.site_means(self._rates) / self.site_means(index)
+        expected = self.levels[self.sites] * index
+        ratios, errors = self._rates / expected, self._errors / expected
+        self.values = self.centre[self.rows] + 2 * (np.sqrt(ratios) - 1)
+        self.known = errors**2 / np.maximum(ratios + errors, 1e-300)
+        # The usual size is that of the site where the usual individual lives.
+        usual = np.exp(np.average(np.log(self.levels), weights=self.levels))
+        self._log_sizes = np.log(self.levels / usual + _SMALLEST)
+
+    def site_means(self, values: Floats) -> Floats:
+        """The mean at each site of some values, of which each count has one."""
+        return np.bincount(self.sites, values) / self.counts_by_site
+
+    def own_variances(self, at: SiteParameters) -> Floats:
+        """The long-run variance of each site's own path."""
+        usual = at.own_step**2 / (1 - at.own_persistence**2)
+        return usual * self.factors * np.exp(-at.own_power * self._log_sizes)
+
+    def noise_variances(self, at: SiteParameters) -> Floats:
+        """That of one visit to each site, beyond any standard error."""
+        return at.noise**2 * self.factors * np.exp(-at.noise_power * self._log_sizes)
+
+    def _sums(
+        self, at: SiteParameters, values: Floats
+    ) -> tuple[Floats, Floats, Floats, float]:
+        return site_sums.sums(
+            self._starts,
+            self.rows,
+            values,
+            self.noise_variances(at)[self.sites] / self.efforts + self.known,
+            np.exp(np.log(at.own_persistence) * self._gaps),
+            self.own_variances(at),
+            len(self.steps),
+        )
+
+    def shared_covariance(self, at: SiteParameters) -> Floats:
+        """That of the shared path, before any counts."""
+        covariance = at.shared_step**2 * self._walk + at.shared_trend**2 * self._trend
+        return covariance + at.shared_year**2 * np.eye(len(self.steps))
+
+    def shared_path(self, at: SiteParameters) -> SharedPath:
+        """The posterior of the shared path, given the parameters."""
+        information, score, squares, log_determinant = self._sums(at, self.values)
+        prior = np.linalg.cholesky(self.shared_covariance(at))
+        inner = np.linalg.cholesky(np.eye(len(score)) + prior.T @ information @ prior)
+        root = solve_triangular(inner, prior.T, lower=True, check_finite=False).T
+        explained = score @ root
+        deviance = log_determinant + squares.sum() - explained @ explained
+        loglik = -deviance / 2 - np.log(inner.diagonal()).sum()
+        return SharedPath(root @ explained, root, float(loglik))
+
+    def settle(self, at: SiteParameters) -> None:
+        """Bring the centre and the sites' own factors into line with the parameters."""
+        for _ in range(3):
+            self._centre_on(self.shared_path(at).mean)
+
+    def weigh_sites(self, at: SiteParameters) -> None:
+        """Give each site a factor on its variances, from its own residuals."""
+        residuals = self.values - self.shared_path(at).mean[self.rows]
+        _, _, squares, _ = self._sums(at, residuals)
+        self.factors = (FACTOR_COUNTS + self.factors * squares) / (
+            FACTOR_COUNTS + self.counts_by_site - 1
+        )
+
+    def cost(self, scores: Floats) -> float:
+        """Minus the log posterior density of a point."""
+        loglik = self.shared_path(SiteParameters.at(scores)).loglik
+        return float(scores @ scores / 2 - loglik)
+
+
+def _curvature(cost: Callable[[Floats], float], mode: Floats, step: float) -> Floats:
+    """The Hessian, by central differences."""
+    moves, middle = step * np.eye(len(mode)), cost(mode)
+
+    def bend(move: Floats) -> float:
+        return (cost(mode + move) + cost(mode - move) - 2 * middle) / step**2
+
+    hessian = np.diag([bend(move) for move in moves])
+    for i, j in zip(*np.triu_indices(len(mode), 1), strict=True):
+        across = bend(moves[i] + moves[j]) - hessian[i, i] - hessian[j, j]
+        hessian[i, j] = hessian[j, i] = across / 2
+    return hessian
+
+
+def _mode(model: SiteModel, start: Floats) -> Floats:
+    from scipy.optimize import minimize
+
+    # Per count, so that the search takes like steps however many there are.
+    scale = 1 + len(model.values) / 100
+
+    def cost(scores: Floats) -> float:
+        return model.cost(scores) / scale
+
+    options = {"eps": 1e-5, "ftol": 1e-8, "gtol": 0.02 / scale, "maxiter": 80}
+    return np.asarray(minimize(cost, start, method="L-BFGS-B", options=options).x)
+
+
+def parameter_draws(
+    model: SiteModel,
+    count: int,
+    rng: np.random.Generator,
+    advance: Callable[[], object],
+) -> list[SiteParameters]:
+    """Fit the model, and resample a normal law about the mode by the posterior.
+
+    The model is left centred on its shared path. ``advance`` is called after each of
+    the `FITTING_STAGES`.
+    """
+    mode = np.zeros(len(_PRIOR))
+    model.settle(SiteParameters.at(mode))
+    mode = _mode(model, mode)
+    advance()
+    model.settle(SiteParameters.at(mode))
+    model.weigh_sites(SiteParameters.at(mode))
+    mode = _mode(model, mode)
+    advance()
+    bends, axes = np.linalg.eigh(_curvature(model.cost, mode, 0.02))
+    advance()
+    # No direction is taken to be wider than the prior.
+    root = _WIDENING * (axes / np.sqrt(np.maximum(bends, 1))) @ axes.T
+    normals = rng.standard_normal((_PROPOSALS, len(mode)))
+    points = mode + normals @ root
+    costs = np.array([model.cost(point) for point in points])
+    weights = normalised((normals**2).sum(axis=1) / 2 - costs)
+    advance()
+    return [SiteParameters.at(point) for point in points[resampled(weights, count)]]
