@@ -36,5 +36,10 @@ cdef double expect(Target* target, const Step* step, double mass) noexcept nogil
 cdef bint resolves(
     const Layer* layer, double mean, double variance, double stride
 ) noexcept nogil
+cdef bint is_resolved(const Layer* layer, const Step* step) noexcept nogil
+cdef double plain_sum(Target* target, const Step* step, double* total) noexcept nogil
+cdef double own_sum(Target* target, const Step* step, Py_ssize_t* count) noexcept nogil
+cdef void tabulate(Target* target) noexcept nogil
+cdef double future_at(Target* target, double size) noexcept nogil
 cdef void blur(Target* target) noexcept nogil
 cdef double log_add(double first, double second) noexcept nogil

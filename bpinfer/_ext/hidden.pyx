@@ -2,7 +2,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport exp, fabs, log, sqrt
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 
 import numpy as np
@@ -12,6 +12,8 @@ from bpinfer._ext.dynamics cimport Conditions, Dynamics, Step
 from bpinfer._ext.expectation cimport aim, expect
 from bpinfer._ext.layers cimport Layer, release
 from bpinfer._ext.passes cimport Chain, backward, forward, place
+from bpinfer._ext.retracing cimport draw_layer
+from bpinfer._ext.sampling cimport Stream, seed_stream
 from bpinfer._ext.sweep cimport ROOM, Sweep, dismiss, new_sweep, sweep_back
 
 cdef double NUDGE = 1e-5
@@ -227,6 +229,32 @@ cdef class HiddenChains:
             out[0, j], out[2, j] = layer.nodes[j], layer.mass[j]
             out[1, j] = layer.weights[j]
         return *table, layer.mass_at_zero
+
+    def draw(self, const double[::1] firsts, const uint64_t[::1] key):
+        """After `place`: a path of the first population from each of some sizes.
+
+        There is a row a time. A path that found no way on is NaN from there.
+        """
+        result = np.empty((self.chains.length, firsts.shape[0]))
+        result[0] = firsts
+        cdef double[:, ::1] out = result
+        cdef Sweep* sweep = self.workspace()
+        cdef Stream stream
+        cdef Py_ssize_t t
+        seed_stream(&stream, &key[0], 0)
+        try:
+            for t in range(1, self.chains.length):
+                PyErr_CheckSignals()
+                with nogil:
+                    self.dynamics.enter(self.chains.conditions, t)
+                    aim(&sweep.target, self.layers + t)
+                    draw_layer(
+                        &sweep.target, self.dynamics, &stream, out.shape[1],
+                        &out[t - 1, 0], &out[t, 0],
+                    )
+        finally:
+            dismiss(sweep)
+        return result
 
     def extent(self):
         """The most nodes of any time, the largest, and whether all are integers."""

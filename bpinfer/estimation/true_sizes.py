@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bpinfer._checks import Floats
 from bpinfer.components.point import Point
 from bpinfer.data.panel import Panel, stacked
 from bpinfer.exceptions import NumericalError
@@ -20,6 +21,15 @@ _MEMORY = 100  # the earlier counts on which a residual is conditioned, at most
 _AROUND = np.linspace(-7, 7, 57)  # in standard deviations of a count
 
 
+def _placed(record: Record, point: Point, alive: bool, level: int) -> Chain:
+    chain = Chain(record, point.counting, alive)
+    if chain.loglike(point, level) == -math.inf:
+        raise NumericalError(
+            "The true sizes cannot be found: the counts are impossible."
+        )
+    return chain
+
+
 def size_laws(
     record: Record,
     point: Point,
@@ -28,12 +38,21 @@ def size_laws(
     level: int = 2,
 ) -> list[SizeLaw]:
     """The law of the true size at some times, given all of a record's counts."""
-    chain = Chain(record, point.counting, alive)
-    if chain.loglike(point, level) == -math.inf:
-        raise NumericalError(
-            "The true sizes cannot be found: the counts are impossible."
-        )
-    return chain.laws(times)
+    return _placed(record, point, alive, level).laws(times)
+
+
+def size_paths(
+    record: Record,
+    point: Point,
+    count: int,
+    rng: np.random.Generator,
+    alive: bool,
+    level: int,
+) -> Floats:
+    """Joint draws of the true size at every time, given all of a record's counts."""
+    if record.is_known:
+        return np.tile(record.counts[:, None], count)
+    return _placed(record, point, alive, level).paths(count, rng)
 
 
 def size_table(

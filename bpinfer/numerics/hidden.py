@@ -16,7 +16,11 @@ from bpinfer.components.point import Point
 from bpinfer.data.design import Drivers
 from bpinfer.data.population import Population
 from bpinfer.data.timeline import Times
+from bpinfer.exceptions import NumericalError
 from bpinfer.numerics.size_law import SizeLaw
+from bpinfer.numerics.walk import random_key
+
+_MOST_TRIES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +81,11 @@ class Record:
     def ends(self) -> Times:
         """Where each time's counts end."""
         return np.searchsorted(self.steps, np.arange(self.length), side="right")
+
+    @property
+    def is_known(self) -> bool:
+        """Whether every time has an exact count, so that no size is hidden."""
+        return self.is_exact and len(self.counts) == self.length
 
     def part(self, first: int, end: int, length: int) -> Record:
         """The counts in some positions, over ``length`` times from their first."""
@@ -151,3 +160,15 @@ class Chain:
         """The law of the size at some times, at the parameters last given."""
         self.kernel.smooth(1e-4)
         return [SizeLaw(*self.kernel.law(t % self.record.length)) for t in times]
+
+    def paths(self, count: int, rng: np.random.Generator) -> Floats:
+        """Joint draws of one population's sizes, with a row a time."""
+        (first,) = self.laws([0])
+        paths, lacking = np.empty((self.record.length, count)), np.arange(count)
+        # Between nodes, a law with hard limits may leave a size with no way on.
+        for _ in range(_MOST_TRIES):
+            firsts = first.quantile(rng.uniform(1e-9, 1, len(lacking)))
+            paths[:, lacking] = self.kernel.draw(firsts, random_key(rng))
+            if not len(lacking := np.flatnonzero(np.isnan(paths[-1]))):
+                return paths
+        raise NumericalError("No path of the true size through the counts was found.")
