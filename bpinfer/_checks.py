@@ -40,6 +40,14 @@ def whole(name: Part, value: Any, least: int = 0, most: float = math.inf) -> int
     return int(value)
 
 
+def share(name: Part, value: Any) -> float:
+    """Return a number above 0 and at most 1."""
+    if not 0 < real(name, value, -math.inf) <= 1:
+        problem = f" must be a share above 0 and at most 1, such as 0.3, not {value}."
+        raise ValueError(Message(name, problem))
+    return float(value)
+
+
 def sizes(name: str, values: Any, least: int = 1) -> Floats:
     """Return one or several whole numbers as a flat array of floats."""
     array = np.array(values, dtype=float).ravel()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,12 @@ Times = NDArray[np.int64]
 _HALF_YEAR = 182  # days
 _NOT_YEARS = words.GENERATION | words.QUARTER | words.MONTH | words.WEEK | words.DAY
 _YEARS = words.YEAR - words.GENERATION - words.SEASON
+_DAY = 1 / 365.25  # in years, as are the lengths below
+_PERIODS = {
+    "Y": 1.0, "Q": 1 / 4, "M": 1 / 12, "W": 7 * _DAY, "D": _DAY, "B": 7 / 5 * _DAY,
+    "h": _DAY / 24, "min": _DAY / 1440, "s": _DAY / 86_400,
+}  # fmt: skip
+_UNITS = {words.QUARTER: "Q", words.MONTH: "M", words.WEEK: "W", words.DAY: "D"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,17 @@ class Timeline:
         if self.stride != 1 or words.has_word(self.name, _NOT_YEARS):
             return False
         return words.has_word(self.name, _YEARS) or is_year(int(self.origin + time))
+
+    def years_a_step(self, time: int) -> float | None:
+        """The length of a step, where the times' name or one step's label tells it."""
+        if self.freq is not None:
+            unit = self.freq.lstrip("0123456789").partition("-")[0]
+            return self.stride * _PERIODS[unit] if unit in _PERIODS else None
+        for vocabulary, unit in _UNITS.items():
+            if words.has_word(self.name, vocabulary):
+                return self.stride * _PERIODS[unit]
+        in_units = replace(self, stride=1)
+        return float(self.stride) if in_units.is_yearly(self.stride * time) else None
 
 
 def _whole_numbers(index: pd.Index) -> Times:

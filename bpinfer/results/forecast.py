@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,14 +13,45 @@ from bpinfer import _checks
 from bpinfer._checks import Floats
 from bpinfer._figures import sized
 from bpinfer._warnings import warn
-from bpinfer.estimation.prospects import Prospect
 from bpinfer.estimation.uncertainty import limits
+from bpinfer.numerics.projection import Outlooks, Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _SKEWED = 2.0  # a mean this many times the median is no typical outcome
+
+
+@dataclass
+class Prospect:
+    """The law at each step to come, as a weighted mixture."""
+
+    laws: list[tuple[float, Outlooks | Sample]]
+    mean: Floats
+    extinct: Floats
+    notes: list[str] = field(default_factory=list)
+
+    def cdf(self, counts: Floats) -> Floats:
+        """P(at most a count), for a row of counts at each step."""
+        return sum(
+            (share * law.cdf(counts) for share, law in self.laws),
+            np.zeros(counts.shape),
+        )
+
+    @classmethod
+    def mixture(cls, shares: list[float], parts: list[Prospect]) -> Prospect:
+        """The mixture of some prospects, with no notes."""
+        pairs = zip(shares, parts, strict=True)
+        return cls(
+            [
+                (share * within, law)
+                for share, part in pairs
+                for within, law in part.laws
+            ],
+            np.dot(shares, [part.mean for part in parts]),
+            np.dot(shares, [part.extinct for part in parts]),
+        )
 
 
 @dataclass(frozen=True)

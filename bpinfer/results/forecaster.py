@@ -8,24 +8,21 @@ from functools import cached_property
 import numpy as np
 
 from bpinfer import _checks
+from bpinfer._checks import Floats
+from bpinfer._parallel import mapped
 from bpinfer._warnings import warn
 from bpinfer.components.point import Point
 from bpinfer.data.population import Population
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import (
-    PATHS,
-    Draw,
-    Projector,
-    Prospect,
-    Survey,
-)
-from bpinfer.estimation.true_sizes import size_laws
+from bpinfer.estimation.true_sizes import size_laws, size_paths
 from bpinfer.estimation.uncertainty import FEW, MANY, plausible_points
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
-from bpinfer.results.predictor import Request
-from bpinfer.results.scenarios import scenario, surveyed
+from bpinfer.results.forecast import Prospect
+from bpinfer.results.predictor import Request, dealt
+from bpinfer.results.projector import PATHS, Draw, Projector, run_forward
+from bpinfer.results.scenarios import Scenario, Survey, scenario, surveyed
 
 _MOST_SMOOTHED = 32  # draws of the parameters for a band of true sizes
 
@@ -70,18 +67,49 @@ class Forecaster:
             ]
         return self._draws[key]
 
+    def scenario(self, request: Request) -> Scenario | None:
+        """What sets the steps to come apart, if anything does."""
+        if not request.steps:
+            return None
+        population = self.fit.panel.population(request.population)
+        return scenario(
+            self.fit, population, request.steps, request.exog, request.added
+        )
+
+    def _warn_of_luck(self) -> None:
+        for note in cautions.luck(self.fit):
+            warn(note)
+
     def projector(
         self, request: Request, share: float, is_fine: bool = False
     ) -> Projector:
         """What runs the draws forward, with this share of the simulated paths."""
-        population = self.fit.panel.population(request.population)
-        ahead = scenario(
-            self.fit, population, request.steps, request.exog, request.added
-        )
-        draws = self.draws(request, is_fine)
-        for note in cautions.luck(self.fit):
-            warn(note)
+        ahead, draws = self.scenario(request), self.draws(request, is_fine)
+        self._warn_of_luck()
         return Projector(draws, request.steps, int(PATHS * max(share, 0.1)), ahead)
+
+    def joint_paths(
+        self, request: Request, count: int, rng: np.random.Generator
+    ) -> Floats:
+        """Paths from the first count on. Each keeps one draw of the parameters."""
+        record = Record.of(self.fit.panel.population(request.population))
+        ahead, alive = self.scenario(request), self.fit.estimate.conditional
+        points, level = [self.fit.point], 2
+        if request.parameter_uncertainty and (request.steps or not record.is_known):
+            points, level = self.plausible, 0
+        if request.steps:
+            self._warn_of_luck()
+        numbers = dealt(count, np.ones(len(points)), rng)
+        # The past has streams of its own, so it is the same whatever the horizon.
+        seed = int(rng.integers(2**62))
+
+        def paths(position: int) -> Floats:
+            point, own = points[position], np.random.default_rng([seed, position])
+            past = size_paths(record, point, numbers[position], own, alive, level)
+            future = run_forward(point, past[-1], request.steps, ahead, own)
+            return np.vstack([past, future])
+
+        return np.hstack(mapped(paths, np.flatnonzero(numbers).tolist(), 1, "Paths"))
 
     def prospect(
         self, request: Request, share: float, survey: Survey | None
@@ -127,9 +155,10 @@ def _notes(
         "Any that grow without limit pull up the mean; the median is steadier."
     ]
     if survey:
-        made = f", at an effort of {survey.effort:.3g}" * bool(
-            np.ptp(population.efforts)
-        )
-        made += f", at a cv of {survey.cv:.2g}" * (survey.cv >= 0)
+        made = ""
+        if np.ptp(population.efforts):
+            made += f", at an effort of {survey.effort:.3g}"
+        if survey.cv >= 0:
+            made += f", at a cv of {survey.cv:.2g}"
         notes.append(f"These are the counts to come, with their error{made}.")
     return notes

@@ -13,12 +13,11 @@ from bpinfer.data.panel import Panel, by_time, stacked
 from bpinfer.data.population import Population
 from bpinfer.data.timeline import Times
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import Survey
 from bpinfer.estimation.scoring import LEVELS, quantile_score, random_walk
 from bpinfer.exceptions import DataError
 from bpinfer.results.forecast import Forecast
 from bpinfer.results.predictor import Request
-from bpinfer.results.scenarios import Observed
+from bpinfer.results.scenarios import Observed, Survey
 
 
 def without_last(panel: Panel, steps: int) -> Panel:

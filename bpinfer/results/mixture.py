@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,16 +13,16 @@ from bpinfer._checks import Floats
 from bpinfer._messages import Message, argument
 from bpinfer._progress import working
 from bpinfer.data.panel import Panel
-from bpinfer.estimation.prospects import Prospect, Survey
 from bpinfer.estimation.true_sizes import size_table
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.size_law import SizeLaw
 from bpinfer.results import cautions
-from bpinfer.results.forecast import Forecast, Origin, Risks, risk_table
+from bpinfer.results.forecast import Forecast, Origin, Prospect, Risks, risk_table
 from bpinfer.results.forecaster import Forecaster
 from bpinfer.results.hindcast import hindcast_table, require_estimable, without_last
-from bpinfer.results.predictor import Predictor, Request
-from bpinfer.results.scenarios import Observed, additions_ahead, has_covariates
+from bpinfer.results.predictor import Event, Predictor, Request, dealt
+from bpinfer.results.projector import Projector
+from bpinfer.results.scenarios import Observed, Survey, additions_ahead, has_covariates
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Mixture(Predictor):
         initial, added = request.initial, request.added
         if initial is not None:
             initial = round(initial * self.unit)
-        if added is not None:
+        if added is not None and request.steps:
             population = self.panel.population(request.population)
             added = self.unit * additions_ahead(
                 self.panel, population, added, request.steps
@@ -127,36 +127,81 @@ class Mixture(Predictor):
         """The largest size that has fallen. The small addition undoes rounding."""
         return math.floor(threshold * self.unit + 1e-9)
 
-    def _by_draw(
-        self, request: Request, threshold: float, is_fine: bool
-    ) -> tuple[Risks, list[str]]:
-        rows, weights, notes = [], [], []
-        for weight, member in self.members:
-            projector = member.projector(self._own(request, member), weight, is_fine)
-            rows.append(projector.risks(self._floor(threshold)))
-            weights += [weight / len(rows[-1])] * len(rows[-1])
-            notes += projector.notes("risks")
-        return Risks(np.vstack(rows), np.array(weights)), notes
+    def _projectors(self, request: Request, is_fine: bool = False) -> list[Projector]:
+        return [
+            member.projector(self._own(request, member), weight, is_fine)
+            for weight, member in self.members
+        ]
 
-    def risks_by_member(self, request: Request, threshold: float) -> Floats:
-        """The risk by each step, with a row a member."""
-        projectors = (x.projector(self._own(request, x), w) for w, x in self.members)
-        floor = self._floor(threshold)
-        return np.array([each.risks(floor).mean(axis=0) for each in projectors])
+    def _weighted(self, by_member: list[Floats]) -> Risks:
+        """Each member's weight is shared among its draws."""
+        weights = [
+            np.full(len(rows), weight / len(rows))
+            for (weight, _), rows in zip(self.members, by_member, strict=True)
+        ]
+        return Risks(np.vstack(by_member), np.concatenate(weights))
 
-    def risks(self, request: Request, threshold: float, alpha: float) -> pd.DataFrame:
-        risks, notes = self._by_draw(request, threshold, is_fine=False)
-        finer = risks
+    def _table(
+        self, request: Request, by_draw: Callable[[Projector], Floats], alpha: float
+    ) -> pd.DataFrame:
+        """A chance by each step, with its limits over the parameters."""
+        projectors = self._projectors(request)
+        risks = finer = self._weighted([by_draw(each) for each in projectors])
         if request.parameter_uncertainty and any(
             member.fit.panel.is_exact for _, member in self.members
         ):
-            finer, _ = self._by_draw(request, threshold, is_fine=True)
+            fine = self._projectors(request, is_fine=True)
+            finer = self._weighted([by_draw(each) for each in fine])
         table = risk_table(risks, finer, self.coming(request), alpha)
         table.attrs["notes"] = [
-            *dict.fromkeys(notes),
+            *dict.fromkeys(x for each in projectors for x in each.notes("risks")),
             *cautions.beyond(self.panel, request.steps),
         ]
         return table
+
+    def risks_by_member(self, request: Request, threshold: float) -> Floats:
+        """The risk by each step, with a row a member."""
+        floor = self._floor(threshold)
+        return np.array([x.risks(floor).mean(0) for x in self._projectors(request)])
+
+    def risks(self, request: Request, threshold: float, alpha: float) -> pd.DataFrame:
+        floor = self._floor(threshold)
+        return self._table(request, lambda each: each.risks(floor), alpha)
+
+    def chances(self, request: Request, event: Event, alpha: float) -> pd.DataFrame:
+        def by_draw(projector: Projector) -> Floats:
+            return projector.chances(lambda sizes: event(sizes / self.unit))
+
+        return self._table(request, by_draw, alpha)
+
+    def joint_paths(
+        self, request: Request, count: int, rng: np.random.Generator
+    ) -> Floats:
+        self._require_same_start(request)
+        numbers = dealt(count, np.array([weight for weight, _ in self.members]), rng)
+        parts = [
+            member.joint_paths(self._own(request, member), number, rng)
+            for (_, member), number in zip(self.members, numbers, strict=True)
+            if number
+        ]
+        # In this order any few of the paths are a fair sample of all.
+        return np.hstack(parts)[:, rng.permutation(count)] / self.unit
+
+    def _require_same_start(self, request: Request) -> None:
+        panels = [member.fit.panel for _, member in self.members]
+        firsts = {
+            each.timeline.label(each.population(request.population).time(0))
+            for each in panels
+        }
+        if len(firsts) > 1:
+            raise ValueError(
+                f"The fits begin at different times, {min(firsts)} and {max(firsts)}, "
+                "so their pasts cannot be mixed. Fit them to the same counts."
+            )
+
+    def assumptions(self, request: Request) -> list[str]:
+        ahead = (x.scenario(self._own(request, x)) for _, x in self.members)
+        return list(dict.fromkeys(x for each in ahead if each for x in each.notes))
 
     def _without_last(self, steps: int) -> Mixture:
         """The same models, fitted again to fewer counts."""

@@ -12,13 +12,12 @@ from bpinfer import _checks
 from bpinfer._checks import LARGEST_COUNT, Floats
 from bpinfer.data.population import Population
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import Scenario, Survey
 from bpinfer.estimation.replicates import surviving_paths
 from bpinfer.estimation.true_sizes import size_laws
 from bpinfer.numerics.hidden import Record
 from bpinfer.numerics.memory import require_memory
 from bpinfer.numerics.walk import overflow
-from bpinfer.results.scenarios import detection_at, scenario, surveyed
+from bpinfer.results.scenarios import Scenario, Survey, detection_at, scenario, surveyed
 
 
 def start(fit: Fit, population: Hashable, at: int) -> int:

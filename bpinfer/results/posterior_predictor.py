@@ -14,14 +14,13 @@ from bpinfer._checks import Floats
 from bpinfer._messages import Message, Remedy, argument
 from bpinfer._warnings import warn
 from bpinfer.data.panel import Panel
-from bpinfer.estimation.prospects import Prospect, Survey
 from bpinfer.exceptions import DataError
 from bpinfer.numerics.projection import Sample
 from bpinfer.results import cautions
-from bpinfer.results.forecast import Forecast, Origin, Risks, risk_table
+from bpinfer.results.forecast import Forecast, Origin, Prospect, Risks, risk_table
 from bpinfer.results.hindcast import hindcast_table, without_last
 from bpinfer.results.predictor import Event, Predictor, Request, so_far
-from bpinfer.results.scenarios import additions_ahead
+from bpinfer.results.scenarios import Survey, additions_ahead
 from bpinfer.statespace.future import BLOCK, TRENDS, Present, counts_of, future_sizes
 from bpinfer.statespace.past import draw_past
 from bpinfer.statespace.posterior import PATHS, Posterior
@@ -144,23 +143,28 @@ class PosteriorPredictor(Predictor):
     def joint_paths(
         self, request: Request, count: int, rng: np.random.Generator
     ) -> Floats:
-        """Paths from the first count to the request's last step, a column each."""
         posterior = self._posterior(request.parameter_uncertainty)
         # Only one of each mirrored pair is kept, so that the paths are independent.
         present = posterior.present(2 * -(-count // BLOCK) * BLOCK, rng)
         kept = 2 * rng.permutation(len(present.size) // 2)[:count]
-        sizes = draw_past(present.take(kept), posterior.surveys, rng).sizes
-        if request.steps:
-            ahead = future_sizes(
-                self._starting(request, present),
-                self._additions(request),
-                int(rng.integers(2**62)),
-            )
-            sizes = np.vstack([sizes, ahead[:, kept]])
-        return sizes / self.unit
+        past = draw_past(present.take(kept), posterior.surveys, rng).sizes
+        ahead = self._ahead(request, present, int(rng.integers(2**62)))
+        return np.vstack([past, ahead[:, kept]]) / self.unit
+
+    def usual_paths(self, request: Request) -> Floats:
+        """The paths of `true_sizes` and of the summary, carried on."""
+        past = self._posterior(request.parameter_uncertainty).past
+        ahead = self._ahead(request, past.present, self.posterior.seed)
+        return np.vstack([past.sizes, ahead]) / self.unit
+
+    def _ahead(self, request: Request, present: Present, seed: int) -> Floats:
+        """The sizes after the present, of which there may be no rows."""
+        starting = self._starting(request, present)
+        if not request.steps:
+            return np.empty((0, len(present.size)))
+        return future_sizes(starting, self._additions(request), seed)
 
     def assumptions(self, request: Request) -> list[str]:
-        """What a scenario takes for granted."""
         notes = [_HELD[request.trend]] if request.trend in _HELD else []
         if self.posterior.surveys.added.any() and request.added is None:
             notes.append("No future releases or removals are assumed.")

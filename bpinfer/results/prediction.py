@@ -15,13 +15,11 @@ from bpinfer.data.covariates import steps_of
 from bpinfer.data.panel import Panel
 from bpinfer.results import cautions
 from bpinfer.results.forecast import Forecast, checked_mean
-from bpinfer.results.predictor import Predictor, Request
+from bpinfer.results.predictor import LONGEST_FORECAST, Predictor, Request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_LONGEST_FORECAST = 100_000
 
 
 class Prediction:
@@ -35,8 +33,8 @@ class Prediction:
     def _panel(self) -> Panel:
         return self._predictor.panel
 
-    def _steps(self, name: str, steps: Any) -> int:
-        count = _checks.whole(name, steps, 1, _LONGEST_FORECAST)
+    def _steps(self, name: str, steps: Any, least: int = 1) -> int:
+        count = _checks.whole(name, steps, least, LONGEST_FORECAST)
         cautions.warn_if_year_as_steps(self._panel, name, count)
         return count
 

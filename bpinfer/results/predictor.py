@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from numpy.typing import NDArray
 from bpinfer._checks import Floats
 from bpinfer.data.panel import Panel
 from bpinfer.results.forecast import Forecast
+
+LONGEST_FORECAST = 100_000  # steps
+USUAL_PATHS = 4096  # for a change and for the Red List
 
 # From paths of the true size, whose first row is the present, to where it happens.
 Event = Callable[[Floats], NDArray[np.bool_]]
@@ -34,11 +38,26 @@ class Request:
 
 def so_far(happens: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Whether an event has happened by each coming step, or holds already."""
-    return np.logical_or.accumulate(happens)[1:]
+    happened = happens.copy()
+    for before, row in pairwise(happened):  # far quicker than NumPy's accumulate
+        row |= before
+    return happened[1:]
+
+
+def dealt(count: int, weights: Floats, rng: np.random.Generator) -> list[int]:
+    """Share some paths out in proportion to weights, rounding without bias."""
+    ends = np.floor(count * weights.cumsum() / weights.sum() + rng.random())
+    ends[-1] = count
+    return np.diff(np.minimum(ends, count), prepend=0).astype(int).tolist()
 
 
 class Predictor(ABC):
-    """The public methods check their arguments, and leave the work to one of these."""
+    """The public methods check their arguments, and leave the work to one of these.
+
+    Sizes come and go in the user's units.
+    """
+
+    is_index = False  # whether those units are no number of individuals
 
     @property
     @abstractmethod
@@ -67,6 +86,24 @@ class Predictor(ABC):
     @abstractmethod
     def risks(self, request: Request, threshold: float, alpha: float) -> pd.DataFrame:
         """The chance of having fallen to a threshold by each step, with its limits."""
+
+    @abstractmethod
+    def chances(self, request: Request, event: Event, alpha: float) -> pd.DataFrame:
+        """The ``risk`` of an event by each step, with its limits."""
+
+    @abstractmethod
+    def joint_paths(
+        self, request: Request, count: int, rng: np.random.Generator
+    ) -> Floats:
+        """Paths from the first count to the request's last step, a column each."""
+
+    def usual_paths(self, request: Request) -> Floats:
+        """The joint paths that every question shares, so that the answers agree."""
+        return self.joint_paths(request, USUAL_PATHS, np.random.default_rng(0))
+
+    def assumptions(self, request: Request) -> list[str]:
+        """What a scenario takes for granted."""
+        return []
 
     @abstractmethod
     def hindcast(self, steps: int) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from bpinfer.results.estimates import fit_of
 from bpinfer.results.forecaster import Forecaster
 from bpinfer.results.inference import Inference
 from bpinfer.results.mixture import Mixture
-from bpinfer.results.prediction import Prediction
+from bpinfer.results.questions import Questions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Results(Inference, Prediction):
+class Results(Inference, Questions):
     """Estimates, with their intervals, tests, forecasts and pictures."""
 
     @cached_property

@@ -13,6 +13,7 @@ import pandas as pd
 from bpinfer._checks import Floats
 from bpinfer._messages import InPython, Message, Remedy, argument
 from bpinfer._warnings import warn
+from bpinfer.components.point import Point
 from bpinfer.data.coding import listed, shown
 from bpinfer.data.covariates import as_table, check_additions, numbers, steps_of
 from bpinfer.data.design import ROLES, STEP_ROLES, Design, Drivers, Lacking
@@ -20,10 +21,80 @@ from bpinfer.data.future import Columns, columns_ahead, names_taken
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import Population
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import Scenario, Survey
 from bpinfer.exceptions import DataError
+from bpinfer.numerics import projection
 
 _MOST_ASSUMED = 8
+
+
+class Survey(NamedTuple):
+    """How counts are made: their effort, their cv if it is known, their covariates."""
+
+    effort: float
+    cv: float
+    # Those of detection: one row for all the counts, or a table with a row a step.
+    covariates: Floats | None = None
+    is_drawn: bool = False  # whether each count takes a random row of that table
+
+    @classmethod
+    def like(cls, population: Population) -> Survey:
+        """With the last count's effort and covariates, and the usual standard error."""
+        # A count of zero keeps its standard error in place of a cv.
+        known = population.cvs[(population.cvs >= 0) & (population.counts > 0)]
+        drivers = population.drivers
+        return cls(
+            float(population.efforts[-1]),
+            float(np.median(known)) if len(known) else np.nan,
+            drivers.detection[-1] if drivers and drivers.detection.size else None,
+        )
+
+    def under(self, covariates: Floats | None, is_drawn: bool = False) -> Survey:
+        """The same survey, with other covariates."""
+        return self._replace(covariates=covariates, is_drawn=is_drawn)
+
+    def errors(self, point: Point) -> tuple[Floats, Floats]:
+        """A count's share of the true size, for each row of covariates; and its cv."""
+        law = point.counting
+        cv = np.array(self.cv if self.cv >= 0 else law.count_cv)
+        if self.covariates is None:
+            return np.array(self.effort * law.detection), cv
+        predictor = point.effects.predictor("detection", self.covariates)
+        return np.asarray(law.shares(np.array(self.effort), predictor)), cv
+
+    def mean_share(self, point: Point) -> Floats:
+        """The expected share: one for all the steps, or one for each."""
+        shares = self.errors(point)[0]
+        return shares.mean() if self.is_drawn else shares
+
+    def counts(self, point: Point, sizes: Floats, rng: np.random.Generator) -> Floats:
+        """Counts of some true sizes, which have a row a step and a column a path."""
+        shares, cv = self.errors(point)
+        if self.is_drawn:
+            shares = rng.choice(shares, sizes.shape)
+        elif shares.ndim:
+            shares = shares[:, None]
+        return point.counting.draw(sizes, shares, cv, rng)
+
+
+class Scenario(NamedTuple):
+    """The steps to come, where they are not all alike and closed."""
+
+    drivers: Drivers  # a row a step
+    years: Drivers | None  # covariates to draw whole rows from, in place of those
+    notes: list[str]
+
+    def paths(self, point: Point, starts: Floats, rng: np.random.Generator) -> Floats:
+        """Simulate sizes, a row a step."""
+        steps, rows = len(self.drivers.added), None
+        table = point.effects.conditions(self.years or self.drivers, point.immigration)
+        if self.years:
+            additions, which = np.unique(self.drivers.added, return_inverse=True)
+            rows = which[:, None] * len(table) + rng.integers(
+                len(table), size=(steps, len(starts))
+            )
+            table = np.tile(table, (len(additions), 1))
+            table[:, 0] = additions.repeat(len(table) // len(additions))
+        return projection.free_paths(point.process, starts, steps, rng, table, rows)
 
 
 class Observed(NamedTuple):

@@ -18,8 +18,8 @@ from bpinfer._progress import working
 from bpinfer._warnings import gathering
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.results import storage
-from bpinfer.results.prediction import Prediction
 from bpinfer.results.predictor import Request
+from bpinfer.results.questions import Questions
 from bpinfer.results.results import Results
 from bpinfer.workflows.account import HELD_BACK, Account
 from bpinfer.workflows.findings import HORIZONS
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 LONGEST_HORIZON = 1000
 
 
-class Assessment(Prediction, ABC):
+class Assessment(Questions, ABC):
     """What is known of a population and of its future, from `assess` or `average`.
 
     Attributes

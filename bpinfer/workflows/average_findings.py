@@ -17,13 +17,13 @@ from bpinfer.components.curves.base import Constant
 from bpinfer.components.curves.crowded import CrowdedCurve
 from bpinfer.components.point import Point
 from bpinfer.estimation.fit import Fit
-from bpinfer.estimation.prospects import Survey
 from bpinfer.estimation.refitting import Care
 from bpinfer.estimation.uncertainty import limits
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.results.forecaster import Forecaster
 from bpinfer.results.mixture import Mixture
 from bpinfer.results.predictor import Request
+from bpinfer.results.scenarios import Survey
 from bpinfer.workflows.familiar_fits import mean_log_environment
 from bpinfer.workflows.findings import SAFE, USUAL_CANDIDATES
 from bpinfer.workflows.history import Range
