@@ -45,6 +45,7 @@ _ASSESS_EXAMPLES = """\
 examples:
   bpinfer assess --dataset whooping_crane
   bpinfer assess whales.csv --count estimate --se se --report whales.html
+  bpinfer assess herd.csv --generation-time 9 --mature 0.6 --target 500
   bpinfer assess sites.csv --by site --jobs 2 --format csv"""
 _SIMULATE_EXAMPLES = """\
 examples:
@@ -200,6 +201,16 @@ def _add_population(group: Any) -> None:
                "the present trend {} (default: fades)")  # fmt: skip
 
 
+def _add_questions(group: Any) -> None:
+    add = group.add_argument
+    add("--generation-time", type=float, metavar="YEARS",
+        help="add the chances of meeting the Red List's thresholds")  # fmt: skip
+    add("--mature", type=float, metavar="SHARE",
+        help="the share that is mature, for criteria C1 and D")  # fmt: skip
+    add("--target", type=float, metavar="SIZE",
+        help="add the chance of recovering to this size")  # fmt: skip
+
+
 def _add_assessment(group: Any) -> None:
     add = group.add_argument
     add("--horizon", type=_whole(1, 1000), default=20, metavar="STEPS",
@@ -265,6 +276,7 @@ def parser() -> argparse.ArgumentParser:
     add_input(assess.add_argument_group("input"))
     _add_counts(assess.add_argument_group("counts"))
     _add_population(assess.add_argument_group("population"))
+    _add_questions(assess.add_argument_group("questions"))
     _add_assessment(assess.add_argument_group("output"))
 
     fit = add("fit", help="fit the counts in a file", description=_FIT,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,11 @@ from bpinfer.cli.formats import WIDTH, aligned, write_lines, write_table
 from bpinfer.cli.report import numbered, shortened
 from bpinfer.cli.wording import with_flags
 from bpinfer.results.predictor import Request
+from bpinfer.workflows.answers import Asked
 from bpinfer.workflows.batch import Row, own_counts, with_warnings
 from bpinfer.workflows.findings import HORIZONS
-from bpinfer.workflows.plain_summary import percent, size
-from bpinfer.workflows.ranking import FIGURES, figures, ranked_rows
+from bpinfer.workflows.plain_summary import percent, signed, size
+from bpinfer.workflows.ranking import columns, figures, ranked_rows
 
 
 def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
@@ -38,43 +40,64 @@ def _request(args: Namespace) -> Request:
     return Request(args.horizon, added=args.future_added, trend=args.trend)
 
 
-def _write_records(rows: list[Row], form: str) -> None:
+def _asked(args: Namespace) -> Asked:
+    return Asked(args.generation_time, args.mature, args.target)
+
+
+def _write_records(rows: list[Row], args: Namespace) -> None:
+    names = ["population", *columns(_asked(args))]
+
     def cells(row: Row) -> list[Any]:
-        values = [row.get(name) for name in FIGURES]
-        values = [str(x) if isinstance(x, pd.Period) else x for x in values]
-        notes = [with_flags(note) for note in row["notes"]]
-        return [
-            str(row["population"]),
-            *values,
-            notes,
-            row["error"] and with_flags(row["error"]),
-        ]
+        worded = row | {
+            "population": str(row["population"]),
+            "notes": [with_flags(note) for note in row["notes"]],
+            "error": row["error"] and with_flags(row["error"]),
+        }
+        values = [worded.get(name) for name in names]
+        return [str(x) if isinstance(x, pd.Period) else x for x in values]
 
-    write_table(["population", *FIGURES, "notes", "error"], map(cells, rows), form)
+    write_table(names, map(cells, rows), args.format)
 
 
-def _line(row: Row, numbers: dict[str, int]) -> list[str]:
+def _change(row: Row, name: str) -> str:
+    if pd.isna(row[name]):
+        return ""
+    lower, upper = (signed(row[f"{name}_{x}"])[:-1] for x in ("lower", "upper"))
+    return f"{signed(row[name])} ({lower}, {upper})"
+
+
+def _cells(row: Row) -> dict[str, str]:
+    """The figures of a population that was assessed, under their headings."""
+    cells = {
+        "last": str(row["last"]),
+        "size": size(row["size"]),
+        "trend": "" if pd.isna(row["trend"]) else f"{row['trend']:+.1%}",
+        "halving": percent(row["halving"]),
+        "extinction": "" if pd.isna(row["extinction"]) else percent(row["extinction"]),
+        "change (95%)": _change(row, "change"),
+    }
+    if "A2" in row:
+        cells["A2 (95%)"] = _change(row, "A2")
+        met = filter(None, [row["threshold_met"], row["criteria_met"]])
+        cells["threshold met"] = ": ".join(met)
+    if "recovery" in row:
+        cells["recovery"] = percent(row["recovery"])
+    return cells
+
+
+def _line(row: Row, figures: int, numbers: dict[str, int]) -> list[str]:
     said = [row["error"]] if row["error"] else row["notes"]
     marks = ",".join(str(numbers.setdefault(x, len(numbers) + 1)) for x in said)
-    name = shortened(str(row["population"]), 24)
-    if row["error"]:
-        return [name, *[""] * 5, marks]
-    trend = "" if pd.isna(row["trend"]) else f"{row['trend']:+.1%}"
-    return [
-        name,
-        str(row["last"]),
-        size(row["size"]),
-        trend,
-        percent(row["halving"]),
-        "" if pd.isna(row["extinction"]) else percent(row["extinction"]),
-        marks,
-    ]
+    cells = [""] * figures if row["error"] else _cells(row).values()
+    return [shortened(str(row["population"]), 24), *cells, marks]
 
 
 def _ranking(rows: list[Row], horizon: int) -> list[str]:
     numbers: dict[str, int] = {}
-    header = ["population", "last", "size", "trend", "halving", "extinction", "notes"]
-    head, *body = aligned([header, *(_line(row, numbers) for row in rows)], left=1)
+    # Any that failed come last, so the first has figures if any has.
+    headings = [] if rows[0]["error"] else list(_cells(rows[0]))
+    lines = [_line(row, len(headings), numbers) for row in rows]
+    head, *body = aligned([["population", *headings, "notes"], *lines], left=1)
     done = sum(not row["error"] for row in rows)
     title = (
         f"{done:,} of {len(rows):,} populations assessed; risks within {horizon} steps"
@@ -87,20 +110,20 @@ def _assess_one(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) -
     study = bp.assess(own_counts(frame.iloc[:, 0]), **options)
     horizons = [*(x for x in HORIZONS if x < args.horizon), args.horizon]
     scenario = {"added": args.future_added, "trend": args.trend}
+    asked = _asked(args)
     if args.report:
-        study.to_html(args.report, horizons, **scenario)
+        study.to_html(args.report, horizons, **asdict(asked), **scenario)
     if args.plot:
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(11, 4.2), layout="constrained")
         study.plot(figure, horizon=args.horizon, **scenario).savefig(args.plot, dpi=150)
     if args.format == "text":
-        write_lines(
-            study.summary(horizons, **scenario).as_text(with_flags).splitlines()
-        )
+        summary = study.summary(horizons, **asdict(asked), **scenario)
+        write_lines(summary.as_text(with_flags).splitlines())
     else:
-        row = with_warnings(lambda: figures(study, _request(args)))
-        _write_records([{"population": frame.columns[0]} | row], args.format)
+        row = with_warnings(lambda: figures(study, _request(args), asked))
+        _write_records([{"population": frame.columns[0]} | row], args)
 
 
 def _assess_many(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) -> None:
@@ -110,11 +133,11 @@ def _assess_many(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) 
             f"are {frame.shape[1]:,}. Choose one with --population."
         )
     start_workers(jobs := min(workers(args.jobs), frame.shape[1]))
-    rows = ranked_rows(frame, _request(args), jobs, options)
+    rows = ranked_rows(frame, _request(args), _asked(args), jobs, options)
     if args.format == "text":
         write_lines(_ranking(rows, args.horizon))
     else:
-        _write_records(rows, args.format)
+        _write_records(rows, args)
     if rows[0]["error"]:
         raise bp.DataError(
             f"None of the {len(rows):,} populations could be assessed. For "

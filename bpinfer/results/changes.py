@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,9 +28,19 @@ def losing(share: float) -> Event:
     return lambda sizes: sizes <= sizes[0] * (1 - share) * (1 + ROUNDING)
 
 
-def reaching(target: float) -> Event:
-    """That a path is at a size or above it."""
-    return lambda sizes: sizes >= target * (1 - ROUNDING)
+def recovery_table(
+    predictor: Predictor, request: Request, target: float, alpha: float
+) -> pd.DataFrame:
+    """The chance by each step that a path has been at a size or above it."""
+    table = predictor.chances(
+        replace(request, is_rough=True),
+        lambda sizes: sizes >= target * (1 - ROUNDING),
+        alpha,
+    )
+    table.attrs["notes"].append(
+        "A population that is at the target now has reached it, even if it then falls."
+    )
+    return table.rename(columns={"risk": "chance"})
 
 
 def median_and_limits(draws: Floats, alpha: float = 0.05) -> list[float]:

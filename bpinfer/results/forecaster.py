@@ -86,7 +86,8 @@ class Forecaster:
         """What runs the draws forward, with this share of the simulated paths."""
         ahead, draws = self.scenario(request), self.draws(request, is_fine)
         self._warn_of_luck()
-        return Projector(draws, request.steps, int(PATHS * max(share, 0.1)), ahead)
+        paths = PATHS // 4 if request.is_rough else PATHS
+        return Projector(draws, request.steps, int(paths * max(share, 0.1)), ahead)
 
     def joint_paths(
         self, request: Request, count: int, rng: np.random.Generator

@@ -27,7 +27,7 @@ from bpinfer.statespace.posterior import PATHS, Posterior
 from bpinfer.statespace.surveys import errors_of, known_cvs
 
 _CELLS = 2**22  # steps times paths; a longer horizon gets fewer paths
-_LEAST_PATHS = 256
+_LEAST_PATHS, _ROUGH_PATHS = 256, 8192
 _DRAWS, _PATHS_A_DRAW = 256, 128  # for the limits of a risk
 _HELD = {
     "continues": "The present trend is held for ever.",
@@ -128,6 +128,8 @@ class PosteriorPredictor(Predictor):
 
     def _present(self, request: Request) -> Present:
         most = max(_CELLS // request.steps // BLOCK * BLOCK, _LEAST_PATHS)
+        if request.is_rough:
+            most = min(most, _ROUGH_PATHS)
         posterior = self._posterior(request.parameter_uncertainty)
         return self._starting(request, posterior.present(min(self._paths, most)))
 
@@ -229,6 +231,8 @@ class PosteriorPredictor(Predictor):
         by_draw = mean
         if request.parameter_uncertainty:
             each = min(_PATHS_A_DRAW, max(_CELLS // request.steps // _DRAWS, 8))
+            if request.is_rough:
+                each = min(each, _ROUGH_PATHS // _DRAWS)
             draws = self.posterior.present(2 * _DRAWS).take(slice(None, None, 2))
             repeated = draws.take(np.arange(_DRAWS).repeat(each))
             sizes = self._run(request, self._starting(request, repeated)) / self.unit

@@ -34,6 +34,8 @@ class Request:
     exog: Any = None
     added: Any = None
     trend: str | None = None
+    # Whether a chance need only be good to about 0.005, so that fewer paths will do.
+    is_rough: bool = False
 
 
 def so_far(happens: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -12,7 +12,6 @@ import pandas as pd
 from bpinfer import _checks
 from bpinfer._checks import Seed
 from bpinfer._figures import sized
-from bpinfer._messages import argument
 from bpinfer._progress import working
 from bpinfer.results import changes
 from bpinfer.results.changes import JointPaths
@@ -206,7 +205,8 @@ class Questions(Prediction):
         Returns
         -------
         DataFrame
-            ``chance``, with ``lower`` and ``upper`` as in `extinction_risk`.
+            ``chance``, with ``lower`` and ``upper`` as in `extinction_risk`. It is
+            simulated, and good to about 0.005.
 
         Examples
         --------
@@ -216,10 +216,10 @@ class Questions(Prediction):
         >>> bool(study.recovery(20, target=250, added=5).loc[2013, "chance"] > plain)
         True
         """
-        event = changes.reaching(_checks.real(argument("target"), target, above=True))
+        target = _checks.real("target", target, above=True)
         request = _request(self._steps("horizon", horizon), scenario, _AHEAD)
-        table = self._predictor.chances(request, event, _checks.tail_area(alpha))
-        return table.rename(columns={"risk": "chance"})
+        alpha = _checks.tail_area(alpha)
+        return changes.recovery_table(self._predictor, request, target, alpha)
 
     @working("Red List")
     def red_list(

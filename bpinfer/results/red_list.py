@@ -84,6 +84,12 @@ def _fell(changes: Floats, share: float) -> NDArray[np.bool_]:
     return changes <= ROUNDING - share
 
 
+def _in_words(chance: float) -> str:
+    if chance < 0.001:
+        return "under 0.1%"
+    return "over 99.9%" if chance > 0.999 else f"{chance:.1%}"
+
+
 def _sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
@@ -98,6 +104,8 @@ class RedList:
         generation_time: float,
         mature: float | None,
     ) -> None:
+        if request.initial is not None:
+            raise ValueError("The Red List starts from the counts: leave out initial.")
         self.generation_time = checked_generation_time(generation_time)
         self.mature = None if mature is None else checked_mature(mature)
         self.predictor, self.request = predictor, request
@@ -243,15 +251,22 @@ class RedList:
         if obstacle := next(filter(None, map(self._obstacle, starts.values())), ""):
             return Evidence(obstacle)
         changes = {x: self._changes(start, now) for x, start in starts.items()}
-        small = {x: self._fewer_than(x.c_mature) for x in CATEGORIES}
-        shown = next((x for x in CATEGORIES if small[x].mean() >= 0.5), CATEGORIES[-1])
+        chances = _chances(
+            [
+                self._fewer_than(x.c_mature) & _fell(changes[x], x.c_decline)
+                for x in CATEGORIES
+            ]
+        )
+        # The figures are of the likeliest category's window, or if none has any, VU's.
+        shown = max(CATEGORIES[::-1], key=lambda x: chances[CATEGORIES.index(x)])
         what = (
             f"The change over the past {self._years(now - starts[shown])}, which is "
-            f"the window for under {shown.c_mature:,} mature individuals."
+            f"the window of {shown.name}. Each category has its own, and a limit on "
+            "the mature individuals."
         )
         return Evidence(
             _sentences(what, self._extrapolation(starts[shown], now)),
-            _chances([small[x] & _fell(changes[x], x.c_decline) for x in CATEGORIES]),
+            chances,
             median_and_limits(changes[shown]),
             [starts[shown], now],
         )
@@ -271,7 +286,7 @@ class RedList:
         """The chance of extinction, as `extinction_risk` gives it."""
         if self.predictor.is_index:
             return Evidence(_NO_INDIVIDUALS)
-        request = replace(self.request, steps=math.ceil(self.furthest))
+        request = replace(self.request, steps=math.ceil(self.furthest), is_rough=True)
         table, now = self.predictor.risks(request, 0, 0.05), self.paths.now
         steps = np.arange(1, len(table) + 1)
         lengths = {x: min(self._length(x.e_window), self.furthest) for x in CATEGORIES}
@@ -282,7 +297,7 @@ class RedList:
         met = {x: risks[x][0] >= x.e_risk for x in CATEGORIES}
         shown = next((x for x in CATEGORIES if met[x]), CATEGORIES[-1])
         listed = dict.fromkeys(
-            f"{risks[x][0]:.1%} in {self._years(lengths[x])}" for x in CATEGORIES
+            f"{_in_words(risks[x][0])} in {self._years(lengths[x])}" for x in CATEGORIES
         )
         return Evidence(
             _sentences(

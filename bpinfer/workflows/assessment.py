@@ -19,9 +19,10 @@ from bpinfer._warnings import gathering
 from bpinfer.exceptions import DataError, NumericalError
 from bpinfer.results import storage
 from bpinfer.results.predictor import Request
-from bpinfer.results.questions import Questions
+from bpinfer.results.questions import Questions, draw_red_list
 from bpinfer.results.results import Results
 from bpinfer.workflows.account import HELD_BACK, Account
+from bpinfer.workflows.answers import Answers, Asked
 from bpinfer.workflows.findings import HORIZONS
 from bpinfer.workflows.plain_summary import PlainSummary
 
@@ -109,12 +110,25 @@ class Assessment(Questions, ABC):
         )
         return self._account_of(Request(steps[-1], population, **scenario), steps)
 
+    def _answers(
+        self, account: Account, asked: Asked, scenario: dict[str, Any]
+    ) -> Answers:
+        request = Request(account.horizons[-1], account.population.name, **scenario)
+        return Answers(self._predictor, request, asked)
+
+    def _summary(self, account: Account, answers: Answers) -> PlainSummary:
+        summary = account.summary(self._own_hindcast, self.notes)
+        return answers.added_to(summary, account)
+
     @working("Assessment")
     def summary(
         self,
         horizons: Sequence[int] = HORIZONS,
         *,
         population: Hashable = None,
+        generation_time: float | None = None,
+        mature: float | None = None,
+        target: float | None = None,
         **scenario: Any,
     ) -> PlainSummary:
         """Return the findings, in plain words and on one screen.
@@ -125,6 +139,10 @@ class Assessment(Questions, ABC):
             The steps ahead at which to give the risks.
         population : label, optional
             Which to describe, where several were fitted together.
+        generation_time, mature : float, optional
+            With a generation time in years, add the table of `red_list`.
+        target : float, optional
+            Add the chances of `recovery` to this size.
         **scenario
             ``added``, and ``trend`` or ``exog``, as in `get_forecast`.
 
@@ -134,8 +152,9 @@ class Assessment(Questions, ABC):
         >>> "Trend" in str(bp.assess(bp.datasets.load("whooping_crane")).summary())
         True
         """
+        asked = Asked(generation_time, mature, target)
         account = self._account(horizons, population, scenario)
-        return account.summary(self._own_hindcast, self.notes)
+        return self._summary(account, self._answers(account, asked, scenario))
 
     @sized
     @working("Assessment")
@@ -190,6 +209,9 @@ class Assessment(Questions, ABC):
         horizons: Sequence[int] = HORIZONS,
         *,
         population: Hashable = None,
+        generation_time: float | None = None,
+        mature: float | None = None,
+        target: float | None = None,
         **scenario: Any,
     ) -> str | None:
         """Write one self-contained page: the summary, pictures, tables and methods.
@@ -198,8 +220,8 @@ class Assessment(Questions, ABC):
         ----------
         path : str or path, optional
             Without one, the page is returned.
-        horizons, population, **scenario
-            As in `summary`.
+        horizons, population, generation_time, mature, target, **scenario
+            As in `summary`. A generation time also adds `plot_red_list`.
 
         Examples
         --------
@@ -210,7 +232,9 @@ class Assessment(Questions, ABC):
         """
         from bpinfer.workflows.report import page
 
+        asked = Asked(generation_time, mature, target)
         account = self._account(horizons, population, scenario)
+        answers = self._answers(account, asked, scenario)
         drawings = {
             "The counts, the true size and its forecast": partial(
                 self._draw_sizes, account, scenario
@@ -219,7 +243,10 @@ class Assessment(Questions, ABC):
                 self._draw_risks, account
             ),
         }
-        text = page(account, account.summary(self._own_hindcast, self.notes), drawings)
+        if answers.red_list is not None:
+            words = "The change over each window, against the Red List thresholds"
+            drawings[words] = partial(draw_red_list, answers.red_list)
+        text = page(account, self._summary(account, answers), drawings, asked)
         if path is None:
             return text
         storage.write_text(text, Path(path))

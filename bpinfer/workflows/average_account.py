@@ -13,7 +13,7 @@ from bpinfer.results.estimates import fit_of
 from bpinfer.results.results import Results
 from bpinfer.workflows.account import Account, RiskCurve
 from bpinfer.workflows.average_findings import AverageFindings
-from bpinfer.workflows.plain_summary import PlainSummary, percent, size
+from bpinfer.workflows.plain_summary import PlainSummary, in_a_list, percent, size
 
 # Under no crowding the ratio is a unit-root statistic, far larger than a chi-square.
 # These are about its 1%, 5% and 10% points.
@@ -123,9 +123,8 @@ class AverageAccount(Account):
         lasted = f"It had a {percent(found.survival)} chance of lasting this long. "
         if not moves:
             return f"{lasted}Correcting for that changes nothing here."
-        listed = " and ".join(filter(None, [", ".join(moves[:-1]), moves[-1]]))
         return Message(
-            f"{lasted}Taking it as one survivor of {among} moves {listed}. ",
+            f"{lasted}Taking it as one survivor of {among} moves {in_a_list(moves)}. ",
             "The table has that correction."
             if used
             else Message(

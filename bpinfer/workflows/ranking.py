@@ -17,6 +17,7 @@ from bpinfer.data.count_errors import with_plain_errors
 from bpinfer.data.tables import as_frame
 from bpinfer.exceptions import DataError
 from bpinfer.results.predictor import Request
+from bpinfer.workflows.answers import Answers, Asked
 from bpinfer.workflows.assessing import account_of, assess
 from bpinfer.workflows.assessment import LONGEST_HORIZON, Assessment
 from bpinfer.workflows.batch import Row, attempted, over_columns
@@ -26,10 +27,17 @@ FIGURES = (
     "trend_upper", "counting_share", "extinction", "extinction_least",
     "extinction_most", "halving",
 )  # fmt: skip
+_CHANGE = ("change", "change_lower", "change_upper")
+_WORDS = ("last", "threshold_met", "criteria_met")
 _TRIAL = (24, 20, 22, 16, 18, 20)
 
 
-def figures(study: Assessment, request: Request) -> Row:
+def columns(asked: Asked) -> list[str]:
+    """A ranking's columns. Those of the release keep their places."""
+    return [*FIGURES, "notes", "error", *_CHANGE, *asked.columns]
+
+
+def figures(study: Assessment, request: Request, asked: Asked) -> Row:
     """An assessment as one row."""
     account = account_of(study, request)
     found, history = account.findings, account.history
@@ -51,11 +59,19 @@ def figures(study: Assessment, request: Request) -> Row:
         notes.append(
             f"The horizon is far beyond the {account.span} steps of the counts."
         )
-    return dict(zip(FIGURES, values, strict=True)) | {"notes": notes, "error": None}
+    change = history.overall.total if history.overall else [math.nan] * 3
+    answers = Answers(found.predictor, request, asked)
+    return (
+        dict(zip([*FIGURES, *_CHANGE], [*values, *change], strict=True))
+        | answers.figures()
+        | {"notes": [*notes, *answers.notes()], "error": None}
+    )
 
 
-def _rows(request: Request, options: dict[str, Any], counts: pd.Series) -> list[Row]:
-    return [attempted(lambda: figures(assess(counts, **options), request))]
+def _rows(
+    request: Request, asked: Asked, options: dict[str, Any], counts: pd.Series
+) -> list[Row]:
+    return [attempted(lambda: figures(assess(counts, **options), request, asked))]
 
 
 def _urgency(row: Row) -> tuple[float, float]:
@@ -66,7 +82,11 @@ def _urgency(row: Row) -> tuple[float, float]:
 
 
 def ranked_rows(
-    frame: pd.DataFrame, request: Request, n_jobs: int, options: dict[str, Any]
+    frame: pd.DataFrame,
+    request: Request,
+    asked: Asked,
+    n_jobs: int,
+    options: dict[str, Any],
 ) -> list[Row]:
     """A row a population, the most endangered first and any that fail last."""
     # A mistaken option raises once and at once, on counts that need no other table.
@@ -74,7 +94,7 @@ def ranked_rows(
     with gathering(), suppress(DataError):
         trial = assess(_TRIAL, **plain)
         trial.get_forecast(trend=request.trend)
-    found = over_columns(partial(_rows, request, options), frame, n_jobs)
+    found = over_columns(partial(_rows, request, asked, options), frame, n_jobs)
     rows = [
         {"population": name} | row for name, (row,) in zip(frame, found, strict=True)
     ]
@@ -88,6 +108,9 @@ def assess_many(
     *,
     trend: str | None = None,
     future_added: Any = None,
+    generation_time: float | None = None,
+    mature: float | None = None,
+    target: float | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Assess each column on its own, and return a row for each, ranked by risk.
@@ -102,6 +125,8 @@ def assess_many(
         Worker processes, as in `fit_many`.
     trend, future_added
         The scenario of the risks: ``trend`` and ``added`` of `Assessment.get_forecast`.
+    generation_time, mature, target : float, optional
+        As in `Assessment.summary`. They hold for every population.
     **options
         Arguments of `assess`.
 
@@ -111,7 +136,13 @@ def assess_many(
         The present ``size`` and the past ``trend`` with their 95% limits, and the
         ``counting_share`` of the noise. Then the risk of ``extinction``, with the least
         and the most that it is whether the trend fades, continues or stops, and that of
-        ``halving``. Last come ``notes``, and any ``error``.
+        ``halving``. After ``notes`` and any ``error`` comes the ``change`` from the
+        first count to the last, with its limits.
+
+        A generation time adds the change of ``A2``, with its limits and each category's
+        chance; ``threshold_met``, the gravest category that any criterion probably
+        meets; and ``criteria_met``, those that meet it. A target adds ``recovery``, the
+        chance of having reached it by the horizon.
 
     Examples
     --------
@@ -122,9 +153,11 @@ def assess_many(
     """
     steps = _checks.whole("horizon", horizon, 1, LONGEST_HORIZON)
     request = Request(steps, added=future_added, trend=trend)
-    rows = ranked_rows(as_frame(frame), request, workers(n_jobs), options)
-    table = pd.DataFrame(rows, columns=FIGURES).astype({"counts": "Int64"})
-    table["last"] = pd.Series([row.get("last") for row in rows], dtype=object)
+    asked = Asked(generation_time, mature, target)
+    rows = ranked_rows(as_frame(frame), request, asked, workers(n_jobs), options)
+    table = pd.DataFrame(rows, columns=columns(asked)).astype({"counts": "Int64"})
+    for name in table.columns.intersection(_WORDS):
+        table[name] = pd.Series([row.get(name) for row in rows], dtype=object)
     table["notes"] = pd.Series([" ".join(row["notes"]) for row in rows], dtype=object)
     table["error"] = pd.Series(
         [row["error"] and str(row["error"]) for row in rows], dtype=object

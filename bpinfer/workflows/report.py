@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from bpinfer import __version__
 from bpinfer._warnings import gathering
 from bpinfer.workflows.account import Account
+from bpinfer.workflows.answers import Asked
 from bpinfer.workflows.plain_summary import PlainSummary
 
 _STYLE = """
@@ -28,11 +29,14 @@ table { border-collapse: collapse; margin: .8rem 0;
         font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap;
          border-bottom: 1px solid #e4e4e4; }
+tr:first-child th { white-space: normal; overflow-wrap: normal;
+                    vertical-align: bottom; }
 th:first-child, td:first-child { text-align: left; padding-left: 0; }
 caption { text-align: left; color: #555; }
+.note { margin: .4rem 0; }
 .note, ol { color: #555; font-size: .9rem; }
-.pictures { display: flex; flex-wrap: wrap; gap: 1rem; }
-.pictures img { flex: 1 1 24rem; min-width: 0; width: 100%; }
+.pictures { display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1.5rem; }
+.pictures img { flex: 1 1 24rem; min-width: 0; width: 100%; max-width: 36rem; }
 @media (max-width: 34rem) {
   dl { display: block; }
   dd { margin-bottom: .6rem; }
@@ -63,10 +67,24 @@ def methods(account: Account) -> str:
     )
 
 
+def red_list_methods(asked: Asked) -> list[str]:
+    """A paragraph more, if the Red List was asked for."""
+    if asked.generation_time is None:
+        return []
+    return [
+        "We drew joint paths of the true size through the counts and beyond them, and "
+        "compared each with the thresholds of the IUCN Red List criteria, version 3.1, "
+        f"for a generation time of {asked.generation_time:g} years. The chance of a "
+        "category is the share of the paths on which it is the gravest that is met. "
+        "For A4 we chose the window with the lowest median change."
+    ]
+
+
 def page(
     account: Account,
     summary: PlainSummary,
     drawings: Mapping[str, Callable[[Axes], object]],
+    asked: Asked,
 ) -> str:
     """The whole page. Each drawing comes under the words that describe it."""
     with gathering():  # the summary and the tables have their own notes
@@ -89,6 +107,7 @@ def page(
             "</div>",
             "<h2>Methods</h2>",
             f"<p>{escape(methods(account))}</p>",
+            *(f"<p>{escape(text)}</p>" for text in red_list_methods(asked)),
             appendix,
             "</body></html>\n",
         ]
