@@ -22,7 +22,6 @@ from bpinfer.results.hindcast import hindcast_table, without_last
 from bpinfer.results.predictor import Event, Predictor, Request, so_far
 from bpinfer.results.scenarios import Survey, additions_ahead
 from bpinfer.statespace.future import BLOCK, TRENDS, Present, counts_of, future_sizes
-from bpinfer.statespace.past import draw_past
 from bpinfer.statespace.posterior import PATHS, Posterior
 from bpinfer.statespace.surveys import errors_of, known_cvs
 
@@ -149,7 +148,7 @@ class PosteriorPredictor(Predictor):
         # Only one of each mirrored pair is kept, so that the paths are independent.
         present = posterior.present(2 * -(-count // BLOCK) * BLOCK, rng)
         kept = 2 * rng.permutation(len(present.size) // 2)[:count]
-        past = draw_past(present.take(kept), posterior.surveys, rng).sizes
+        past = posterior.past_of(present.take(kept), rng).sizes
         ahead = self._ahead(request, present, int(rng.integers(2**62)))
         return np.vstack([past, ahead[:, kept]]) / self.unit
 

@@ -32,6 +32,7 @@ class Present(NamedTuple):
     size: Floats
     trend: Floats
     capacity: Floats  # its log
+    points: NDArray[np.intp] | None = None  # each one's place in a posterior's sample
 
     @classmethod
     def drawn(
@@ -52,6 +53,7 @@ class Present(NamedTuple):
             self.size[chosen],
             self.trend[chosen],
             self.capacity[chosen],
+            None if self.points is None else self.points[chosen],
         )
 
     def where_trend(self, trend: str) -> Present:

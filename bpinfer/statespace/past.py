@@ -8,6 +8,7 @@ updated by three observations (Carter and Kohn 1994):
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -133,14 +134,22 @@ def _step_back(
     return Present(at, np.where(was_dead, 0, whole_sizes(x)), trend, capacity), crashed
 
 
-def draw_past(present: Present, surveys: Surveys, rng: np.random.Generator) -> Past:
-    """The past of each of some present states."""
+def draw_past(
+    present: Present,
+    surveys: Surveys,
+    rng: np.random.Generator,
+    laws_of: Callable[[Present], list[States]] | None = None,
+) -> Past:
+    """The past of each of some present states.
+
+    ``laws_of`` stands in for `every_state` where the paths have counts of their own.
+    """
     count, added = len(present.size), surveys.added_by_step
     sizes, crashed = np.empty((len(added), count)), np.zeros((len(added), count), bool)
     sizes[-1], width = present.size, max(_CELLS // len(surveys.counts), 256)
     for group in (slice(first, first + width) for first in range(0, count, width)):
         later = present.take(group)
-        laws = every_state(later.parameters, surveys)
+        laws = laws_of(later) if laws_of else every_state(later.parameters, surveys)
         for step in range(len(added) - 1, 0, -1):
             later, crashed[step, group] = _step_back(
                 laws[step - 1], added[step], later, rng

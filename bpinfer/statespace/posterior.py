@@ -151,10 +151,15 @@ class Posterior:
         rng = rng or self.rng(_PRESENT)
         chosen = resampled(self.weights, paths // 2, rng.random()).repeat(2)
         states = self.states._replace(dead=self.dead).take(chosen)
-        return Present.drawn(self.parameters.take(chosen), states, rng)
+        drawn = Present.drawn(self.parameters.take(chosen), states, rng)
+        return drawn._replace(points=chosen)
+
+    def past_of(self, present: Present, rng: np.random.Generator) -> Past:
+        """The past of each of some draws from `present`."""
+        return draw_past(present, self.surveys, rng)
 
     @cached_property
     def past(self) -> Past:
         """Joint draws of the true size at every time."""
         rng = self.rng(_PAST)
-        return draw_past(self.present(PAST_PATHS, rng), self.surveys, rng)
+        return self.past_of(self.present(PAST_PATHS, rng), rng)
