@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Callable
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
@@ -37,12 +38,13 @@ from bpinfer.workflows.readings import checked_reading
 _FEW_POINTS = 1000  # with fewer effective, another seed may move a risk by 0.01 or more
 
 
-def _packed(values: Floats, kind: str) -> str:
+def packed(values: Floats, kind: str) -> str:
     """A posterior has too many numbers to write out in decimals."""
     return base64.b64encode(values.astype(kind).tobytes()).decode()
 
 
-def _unpacked(text: str, kind: str) -> NDArray[np.float64]:
+def unpacked(text: str, kind: str) -> NDArray[np.float64]:
+    """The inverse of `packed`."""
     return np.frombuffer(base64.b64decode(text), kind).astype(float)
 
 
@@ -77,8 +79,8 @@ class ModelAssessment(Assessment):
             "notes": self.notes,
         }
         estimate = {
-            "points": _packed(posterior.sample.points, "<f2"),
-            "weights": _packed(posterior.sample.weights, "<f8"),
+            "points": packed(posterior.sample.points, "<f2"),
+            "weights": packed(posterior.sample.weights, "<f8"),
             "log_evidence": posterior.sample.log_evidence,
         }
         census = storage.census_record(self._panel)
@@ -89,8 +91,8 @@ class ModelAssessment(Assessment):
         """The assessment that a saved file holds."""
         model, estimate = document["model"], document["estimate"]
         panel = panel_of(storage.census_from(document["census"]))
-        weights = _unpacked(estimate["weights"], "<f8")
-        points = _unpacked(estimate["points"], "<f2")
+        weights = unpacked(estimate["weights"], "<f8")
+        points = unpacked(estimate["points"], "<f2")
         sample = WeightedPoints(
             points.reshape(len(COORDINATES), len(weights)),
             weights,
@@ -107,14 +109,16 @@ def account_of(study: Assessment, request: Request) -> ModelAccount:
     return study._account_of(request, [request.steps])
 
 
-def _seed(rng: Seed) -> int:
+def seed_of(rng: Seed) -> int:
+    """A number that can be saved, and gives the same draws again."""
     generator = np.random.default_rng(rng)  # which refuses what is no seed
     return int(rng) if isinstance(rng, Integral) else int(generator.integers(2**62))
 
 
-def _sampled(panel: Panel, reading: Reading, seed: int) -> Posterior:
+def checked_posterior(sample: Callable[[], Posterior], notes: list[str]) -> Posterior:
+    """Sample a posterior. If it is rough, warn and add that to the notes."""
     try:
-        return Posterior.of(panel.populations[0], reading, seed)
+        posterior = sample()
     except NumericalError:
         raise DataError(
             Message(
@@ -124,6 +128,14 @@ def _sampled(panel: Panel, reading: Reading, seed: int) -> Posterior:
                 ". If a count was not exact, give it a standard error above 0.",
             )
         ) from None
+    if (points := posterior.effective_points) < _FEW_POINTS:
+        notes.append(
+            f"The posterior rests on only {points:,.0f} effective draws, so its "
+            "figures are rough. Counts that no real population would give, such as a "
+            "fitted curve, can cause this."
+        )
+        warn(notes[-1])
+    return posterior
 
 
 @working("Assessment")
@@ -203,12 +215,7 @@ def assess(
         panel = attached(panel, None, added, given.index)
     reading = Reading(counted, counting, missing_se, candidates)  # type: ignore[arg-type]
     reading, notes = checked_reading(panel, reading)
-    posterior = _sampled(panel, reading, _seed(rng))
-    if (points := posterior.effective_points) < _FEW_POINTS:
-        notes.append(
-            f"The posterior rests on only {points:,.0f} effective draws, so its "
-            "figures are rough. Counts that no real population would give, such as a "
-            "fitted curve, can cause this."
-        )
-        warn(notes[-1])
+    posterior = checked_posterior(
+        lambda: Posterior.of(panel.populations[0], reading, seed_of(rng)), notes
+    )
     return ModelAssessment(panel, posterior, [*panel.notes, *notes])
