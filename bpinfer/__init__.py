@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from bpinfer.workflows.batch import fit_many
     from bpinfer.workflows.loading import load
     from bpinfer.workflows.ranking import assess_many
+    from bpinfer.workflows.total_assessment import TotalAssessment
+    from bpinfer.workflows.totals import assess_total
 
 __version__ = "0.2.0"
 
@@ -52,6 +54,7 @@ __all__ = [
     "PSDBP",
     "Allee",
     "Assessment",
+    "TotalAssessment",
     "BPInferWarning",
     "BevertonHolt",
     "BinarySplitting",
@@ -76,6 +79,7 @@ __all__ = [
     "ThetaLogistic",
     "assess",
     "assess_many",
+    "assess_total",
     "average",
     "compare",
     "datasets",
@@ -91,6 +95,8 @@ _HOMES = {
     "workflows.assessment": "Assessment",
     "workflows.averaging": "average",
     "workflows.ranking": "assess_many",
+    "workflows.total_assessment": "TotalAssessment",
+    "workflows.totals": "assess_total",
     "workflows.batch": "fit_many",
     "data.census": "Census",
     "data.reader": "read_counts read_table",

@@ -14,8 +14,8 @@ import bpinfer as bp
 ROOT = Path(bp.__file__).parent
 # From the top. The modules beside these folders serve them all.
 LAYERS = [
-    "cli", "workflows", "models", "results", "estimation", "statespace", "process",
-    "graphics", "numerics", "components", "data", "_ext",
+    "cli", "workflows", "models", "results", "estimation", "sites", "statespace",
+    "process", "graphics", "numerics", "components", "data", "_ext",
 ]  # fmt: skip
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bpinfer._checks import Floats
 from bpinfer._progress import working
 from bpinfer.sites.cells import Cells
 from bpinfer.sites.model import FITTING_STAGES, SiteModel, SiteParameters, parameter_draws
+from bpinfer.statespace.future import _normal_quantiles
 
 DRAWS = 512
 _TOGETHER = 32  # draws that share their parameters
@@ -48,9 +50,9 @@ class _Filtered(NamedTuple):
 
 
 def _normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Cube:
-    """By time, draw and site. Half of the draws mirror the others, to save time."""
-    half = rng.standard_normal((shape[0], shape[1] // 2, shape[2]), np.float32)
-    return np.concatenate([half, -half], axis=1)
+    """By time, draw and site, from a table of quantiles, which is the quickest way."""
+    bits = rng.bit_generator.random_raw(math.prod(shape) // 4)
+    return _normal_quantiles().take(bits.view(np.uint16), mode="wrap").reshape(shape)
 
 
 def _single(values: Floats) -> Cube:
@@ -103,18 +105,28 @@ class _Block:
         return _Filtered(means, ones, variances, score.astype(float), weight)
 
     def own_paths(
-        self, at: SiteParameters, shared: Floats, rng: np.random.Generator
+        self,
+        at: SiteParameters,
+        shared: Floats,
+        spreads: Cube,
+        rng: np.random.Generator,
     ) -> Cube:
-        """Level plus own path, sampled backwards given some shared paths."""
+        """Level plus own path, sampled backwards given some shared paths.
+
+        ``spreads`` widens the scatter of each draw at each site.
+        """
         law = self._filtered(at, shared)
-        level = (law.level_score - _TILT) / law.level_precision
-        level = _single(level + rng.normal(size=level.shape) / law.level_precision**0.5)
+        level = _single(
+            (law.level_score - _TILT) / law.level_precision
+            + spreads * rng.normal(size=spreads.shape) / law.level_precision**0.5
+        )
         lasting = at.own_persistence ** np.diff(self.model.steps)
         phi = np.r_[lasting, 0][:, None]
         renewal = (1 - phi**2) * self.model.own_variances(at)[self.chosen]
         kept = renewal / (phi**2 * law.variances + renewal)
         pull = _single(phi * law.variances * kept / renewal)
         paths = _normals(rng, law.means.shape)
+        paths *= spreads
         paths *= _single(np.sqrt(kept * law.variances))[:, None]
         for row in reversed(range(len(paths))):
             mean = law.means[row] - _single(law.ones[row]) * level
@@ -128,9 +140,14 @@ class _Block:
         self, at: SiteParameters, shared: Floats, rng: np.random.Generator
     ) -> tuple[Cube, Cube]:
         """Draws of every cell's size and of its count, both over the cell's scale."""
-        sizes = self.own_paths(at, shared, rng)
+        # A site's factor on its variances is not known exactly, so its law is Student's.
+        degrees = self.model.degrees[self.chosen]
+        squares = rng.chisquare(degrees, (shared.shape[1], len(degrees)))
+        spreads = _single(np.sqrt(degrees / squares))
+        sizes = self.own_paths(at, shared, spreads, rng)
         sizes += _single(shared - self.model.centre[:, None] + 2)[:, :, None]
         counts = _normals(rng, sizes.shape)
+        counts *= spreads
         counts *= _single(np.sqrt(self._noises(at)))[:, None]
         counts += sizes
         for roots in (sizes, counts):

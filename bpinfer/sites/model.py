@@ -42,7 +42,7 @@ _MEANS, _SDS = np.array(list(_PRIOR.values())).T
 _FURTHEST = 6.0  # prior sds; counts with no scatter at all would go on for ever
 _TREND_PERSISTENCE = 0.9
 _SMALLEST = 0.01  # of the usual size: a site's variances stop growing about here
-FACTOR_COUNTS = 6.0  # the other sites weigh as this many counts in a site's own factor
+_FACTOR_COUNTS = 6.0  # the other sites weigh as this many counts in a site's factor
 _PROPOSALS, _WIDENING = 128, 1.1
 FITTING_STAGES = 4
 
@@ -173,9 +173,12 @@ class SiteModel:
         """Give each site a factor on its variances, from its own residuals."""
         residuals = self.values - self.shared_path(at).mean[self.rows]
         _, _, squares, _ = self._sums(at, residuals)
-        self.factors = (FACTOR_COUNTS + self.factors * squares) / (
-            FACTOR_COUNTS + self.counts_by_site - 1
-        )
+        self.factors = (_FACTOR_COUNTS + self.factors * squares) / self.degrees
+
+    @property
+    def degrees(self) -> Floats:
+        """The degrees of freedom of each site's factor."""
+        return _FACTOR_COUNTS + self.counts_by_site - 1.0
 
     def cost(self, scores: Floats) -> float:
         """Minus the log posterior density of a point."""

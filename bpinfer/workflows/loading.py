@@ -19,8 +19,13 @@ from bpinfer.results import storage
 from bpinfer.results.results import CConsistentResults, MLEResults
 from bpinfer.workflows.assessing import ModelAssessment
 from bpinfer.workflows.averaging import Average
+from bpinfer.workflows.total_assessment import TotalAssessment
 
 _MODELS = {each.__name__: each for each in (GaltonWatson, PSDBP, ParametricPSDBP)}
+_ASSESSMENTS: dict[str, type[ModelAssessment]] = {
+    "Posterior": ModelAssessment,
+    "Total": TotalAssessment,
+}
 
 
 def _model(specification: dict[str, Any], census: Census, mean: Any) -> Any:
@@ -109,10 +114,10 @@ def load(path: str | PathLike[str], mean: Callable[..., float] | None = None) ->
     try:
         if document["model"]["class"] == "Assessment":
             return _average(document["model"], mean, path)
-        if document["model"]["class"] == "Posterior":
+        if kind := _ASSESSMENTS.get(document["model"]["class"]):
             if mean is not None:
                 raise DataError(f"{path} is from assess(), so it takes no mean.")
-            return ModelAssessment.from_record(document)
+            return kind.from_record(document)
         return _result(document, mean, path)
     except DataError:
         raise

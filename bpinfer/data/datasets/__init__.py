@@ -38,6 +38,13 @@ _DESCRIPTIONS = {
         "The counts are lognormal with count_cv = 0.1. Its table has the rain, the "
         "releases and the true sizes."
     ),
+    "simulated_colonies": (
+        "Simulated, not observed: a declining seabird at 20 colonies, with gaps.\n"
+        "Thirty years. The log sizes share a walk with drift -0.03 and sd 0.06, and "
+        "each has a walk of its own with sd 0.08. Counts are Poisson about a lognormal "
+        "error with sd 0.1. Half of the colonies joined the survey late, and a quarter "
+        "of the other counts are missing. The true total went from 5,180 to 2,755."
+    ),
 }
 
 
@@ -69,8 +76,8 @@ def describe(name: str) -> str:
     return _DESCRIPTIONS[name]
 
 
-def load(name: str) -> pd.Series:
-    """Return an example series, indexed by year or generation.
+def load(name: str) -> pd.Series | pd.DataFrame:
+    """Return an example series by year or generation, or a column for each site.
 
     Examples
     --------
@@ -79,6 +86,8 @@ def load(name: str) -> pd.Series:
     {1976: 69, 1977: 72}
     """
     table = load_table(name)
+    if "site" in table:
+        return table.pivot(index="year", columns="site", values="count")
     return table.set_index(table.columns[0])["count"].rename(name)
 
 
