@@ -37,6 +37,7 @@ _PRIOR = {
     "own_power": (0.2, 0.25),
     "noise": (-2.0, 1.0),
     "noise_power": (0.4, 0.3),
+    "entry": (0.0, 0.3),
 }
 _MEANS, _SDS = np.array(list(_PRIOR.values())).T
 _FURTHEST = 6.0  # prior sds; counts with no scatter at all would go on for ever
@@ -58,16 +59,17 @@ class SiteParameters(NamedTuple):
     own_power: float  # the variance goes with the size to minus this
     noise: float
     noise_power: float
+    entry: float  # a site's first count lies this many of its sds above its level
 
     @classmethod
     def at(cls, scores: Floats) -> SiteParameters:
         """The parameters at a point, whose coordinates are in prior sds."""
         values = _MEANS + _SDS * np.clip(scores, -_FURTHEST, _FURTHEST)
         at = dict(zip(_PRIOR, values.tolist(), strict=True))
-        powers = {name: at.pop(name) for name in ("own_power", "noise_power")}
+        plain = {name: at.pop(name) for name in ("own_power", "noise_power", "entry")}
         persistence = float(expit(at.pop("own_persistence")))
         sds = {name: float(np.exp(value)) for name, value in at.items()}
-        return cls(own_persistence=persistence, **powers, **sds)
+        return cls(own_persistence=persistence, **plain, **sds)
 
 
 class SharedPath(NamedTuple):
@@ -104,6 +106,8 @@ class SiteModel:
         self._errors = np.sqrt(cells.variances[where])
         # The gap after a site's last count is never used.
         self._gaps = abs(np.diff(self.steps[rows], append=0))
+        self.first_steps = self.steps[rows[self._starts[:-1]]]
+        self._ages = self.steps[rows] - self.first_steps[sites]
         self._walk = np.minimum.outer(self.steps, self.steps)
         self._trend = _trend_covariance(self.steps)
         self.factors = np.ones(len(self.columns))
@@ -135,6 +139,20 @@ class SiteModel:
         """That of one visit to each site, beyond any standard error."""
         return at.noise**2 * self.factors * np.exp(-at.noise_power * self._log_sizes)
 
+    def entry_excess(self, at: SiteParameters) -> tuple[Floats, Floats]:
+        """The mean of each site's own path at its first count, and that of the noise."""
+        own, noise = self.own_variances(at), self.noise_variances(at)
+        slope = at.entry / np.sqrt(own + noise)
+        return slope * own, slope * noise
+
+    def centred_values(self, at: SiteParameters) -> Floats:
+        """The values, less what is left of the excess at each site's first count."""
+        own, noise = self.entry_excess(at)
+        lasting = at.own_persistence ** np.arange(self.steps[-1] + 1)
+        values = self.values - own[self.sites] * lasting[self._ages]
+        values[self._starts[:-1]] -= noise
+        return values
+
     def _sums(
         self, at: SiteParameters, values: Floats
     ) -> tuple[Floats, Floats, Floats, float]:
@@ -143,7 +161,7 @@ class SiteModel:
             self.rows,
             values,
             self.noise_variances(at)[self.sites] / self.efforts + self.known,
-            np.exp(np.log(at.own_persistence) * self._gaps),
+            (at.own_persistence ** np.arange(self.steps[-1] + 1))[self._gaps],
             self.own_variances(at),
             len(self.steps),
         )
@@ -155,7 +173,7 @@ class SiteModel:
 
     def shared_path(self, at: SiteParameters) -> SharedPath:
         """The posterior of the shared path, given the parameters."""
-        information, score, squares, log_determinant = self._sums(at, self.values)
+        information, score, squares, log_determinant = self._sums(at, self.centred_values(at))
         prior = np.linalg.cholesky(self.shared_covariance(at))
         inner = np.linalg.cholesky(np.eye(len(score)) + prior.T @ information @ prior)
         root = solve_triangular(inner, prior.T, lower=True, check_finite=False).T
@@ -171,7 +189,7 @@ class SiteModel:
 
     def weigh_sites(self, at: SiteParameters) -> None:
         """Give each site a factor on its variances, from its own residuals."""
-        residuals = self.values - self.shared_path(at).mean[self.rows]
+        residuals = self.centred_values(at) - self.shared_path(at).mean[self.rows]
         _, _, squares, _ = self._sums(at, residuals)
         self.factors = (_FACTOR_COUNTS + self.factors * squares) / self.degrees
 
