@@ -66,7 +66,7 @@ class _Block:
         self.model, self.chosen = model, chosen
         self.columns = model.columns[chosen]
         self._own = slice(*np.searchsorted(model.sites, [chosen.start, chosen.stop]))
-        self.efforts = self._laid(model.efforts)
+        self.values, self.efforts = self._laid(model.values), self._laid(model.efforts)
         self.known, self.is_counted = self._laid(model.known), self.efforts > 0
         # A count is its cell's scale times the square of its root.
         self.scales = np.outer(np.exp(model.centre), model.levels[chosen]) / 4
@@ -87,8 +87,7 @@ class _Block:
         """Filter the residuals and a row of ones, as `_ext/site_sums.pyx` does."""
         own, noises = self.model.own_variances(at)[self.chosen], self._noises(at)
         lasting = at.own_persistence ** np.diff(self.model.steps, prepend=0)
-        values = self.model.centred_values(at)
-        means = _single(self._laid(values))[:, None] - _single(shared)[:, :, None]
+        means = _single(self.values)[:, None] - _single(shared)[:, :, None]
         ones, variances = np.empty((2, *noises.shape))
         mean, score = np.zeros((2, *means.shape[1:]), np.float32)
         one, variance, weight = np.zeros(len(own)), own, np.zeros(len(own))
@@ -135,9 +134,6 @@ class _Block:
             if row:
                 paths[row - 1] += pull[row - 1] * paths[row]
         paths += level
-        own, _ = self.model.entry_excess(at)
-        ages = abs(self.model.steps[:, None] - self.model.first_steps[self.chosen])
-        paths += _single(own[self.chosen] * at.own_persistence**ages)[:, None]
         return paths
 
     def squares(

@@ -106,8 +106,7 @@ class SiteModel:
         self._errors = np.sqrt(cells.variances[where])
         # The gap after a site's last count is never used.
         self._gaps = abs(np.diff(self.steps[rows], append=0))
-        self.first_steps = self.steps[rows[self._starts[:-1]]]
-        self._ages = self.steps[rows] - self.first_steps[sites]
+        self._ages = self.steps[rows] - self.steps[rows[self._starts[sites]]]
         self._walk = np.minimum.outer(self.steps, self.steps)
         self._trend = _trend_covariance(self.steps)
         self.factors = np.ones(len(self.columns))
@@ -139,19 +138,21 @@ class SiteModel:
         """That of one visit to each site, beyond any standard error."""
         return at.noise**2 * self.factors * np.exp(-at.noise_power * self._log_sizes)
 
-    def entry_excess(self, at: SiteParameters) -> tuple[Floats, Floats]:
-        """The mean of each site's own path at its first count, and that of the noise."""
+    def _without_entry(self, at: SiteParameters) -> Floats:
+        """The values, less what is left of the excess at each site's first count.
+
+        Sites tend to be found when they are large. Their return to the usual would
+        otherwise pass for a fall of the shared path, and add up over the decades.
+        """
         own, noise = self.own_variances(at), self.noise_variances(at)
         slope = at.entry / np.sqrt(own + noise)
-        return slope * own, slope * noise
-
-    def centred_values(self, at: SiteParameters) -> Floats:
-        """The values, less what is left of the excess at each site's first count."""
-        own, noise = self.entry_excess(at)
-        lasting = at.own_persistence ** np.arange(self.steps[-1] + 1)
-        values = self.values - own[self.sites] * lasting[self._ages]
-        values[self._starts[:-1]] -= noise
+        values = self.values - (slope * own)[self.sites] * self._lasting(at)[self._ages]
+        values[self._starts[:-1]] -= slope * noise
         return values
+
+    def _lasting(self, at: SiteParameters) -> Floats:
+        """The correlation of an own path over each number of steps."""
+        return at.own_persistence ** np.arange(self.steps[-1] + 1.0)
 
     def _sums(
         self, at: SiteParameters, values: Floats
@@ -161,7 +162,7 @@ class SiteModel:
             self.rows,
             values,
             self.noise_variances(at)[self.sites] / self.efforts + self.known,
-            (at.own_persistence ** np.arange(self.steps[-1] + 1))[self._gaps],
+            self._lasting(at)[self._gaps],
             self.own_variances(at),
             len(self.steps),
         )
@@ -173,7 +174,7 @@ class SiteModel:
 
     def shared_path(self, at: SiteParameters) -> SharedPath:
         """The posterior of the shared path, given the parameters."""
-        information, score, squares, log_determinant = self._sums(at, self.centred_values(at))
+        information, score, squares, log_determinant = self._sums(at, self._without_entry(at))
         prior = np.linalg.cholesky(self.shared_covariance(at))
         inner = np.linalg.cholesky(np.eye(len(score)) + prior.T @ information @ prior)
         root = solve_triangular(inner, prior.T, lower=True, check_finite=False).T
@@ -189,7 +190,7 @@ class SiteModel:
 
     def weigh_sites(self, at: SiteParameters) -> None:
         """Give each site a factor on its variances, from its own residuals."""
-        residuals = self.centred_values(at) - self.shared_path(at).mean[self.rows]
+        residuals = self._without_entry(at) - self.shared_path(at).mean[self.rows]
         _, _, squares, _ = self._sums(at, residuals)
         self.factors = (_FACTOR_COUNTS + self.factors * squares) / self.degrees
 

@@ -26,6 +26,7 @@ _PARAMETERS = {
     "own_power": "Power of the size by which its variance falls",
     "noise": "Sd of one count at such a site",
     "noise_power": "Power of the size by which that variance falls",
+    "entry": "Excess of a site's first count over its level, in sds",
 }
 
 
