@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter
 
 from bpinfer.graphics import _canvas
 from bpinfer.graphics._canvas import GREY, INK
@@ -80,10 +79,8 @@ def plot_reductions(
         _draw_row(ax, height, row, bands)
     ax.set(xlim=(-1, right), ylim=(len(table) - 0.5, -0.5))
     ax.set_yticks(range(len(table)), [_row_label(*x) for x in table.iterrows()])
-    ax.set_xticks([*edges[:-1], 0, *(x for x in (0.25, 0.5) if x <= right)])
-    ax.xaxis.set_major_formatter(
-        FuncFormatter(lambda x, _: f"{100 * x:+.0f}" if x else "0")
-    )
+    ticks = [*edges[:-1], 0, *(x for x in (0.25, 0.5) if x <= right)]
+    ax.set_xticks(ticks, [f"{100 * x:+.0f}" if x else "0" for x in ticks])
     ax.set_xlabel("Change in per cent, with 95% limits and each band's chance")
     top = ax.secondary_xaxis("top")
     top.set_xticks([x.middle for x in bands], [x.name for x in bands], weight="bold")
