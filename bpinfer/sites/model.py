@@ -33,7 +33,7 @@ _PRIOR = {
     "shared_trend": (-3.3, 0.8),
     "shared_year": (-3.0, 1.0),
     "own_step": (-2.0, 1.0),
-    "own_persistence": (3.0, 1.2),
+    "own_persistence": (3.7, 1.2),
     "own_power": (0.2, 0.25),
     "noise": (-2.0, 1.0),
     "noise_power": (0.4, 0.3),
@@ -43,7 +43,7 @@ _MEANS, _SDS = np.array(list(_PRIOR.values())).T
 _FURTHEST = 6.0  # prior sds; counts with no scatter at all would go on for ever
 _TREND_PERSISTENCE = 0.9
 _SMALLEST = 0.01  # of the usual size: a site's variances stop growing about here
-_FACTOR_COUNTS = 6.0  # the other sites weigh as this many counts in a site's factor
+_FACTOR_COUNTS = 4.0  # the other sites weigh as this many counts in a site's factor
 _PROPOSALS, _WIDENING = 128, 1.1
 FITTING_STAGES = 4
 
