@@ -1,8 +1,9 @@
 """Forecast years that were held back from real series, and score the forecasts.
 
 A series counts if its count at the cut is positive, and it has by then 15 counts, 10
-of them positive and 3 distinct. The even-numbered series are for tuning, and the odd
-ones for the manual. With --simulated, the series are small populations that do die out.
+of them positive and 3 distinct. For the three small collections 6 positive counts will
+do. The even-numbered series are for tuning, and the odd ones for the manual. With
+--simulated, the series are small populations that do die out.
 """
 
 from __future__ import annotations
@@ -15,8 +16,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from baselines import local_level
-from common import gpdd_series, show, show_machine
+from common import show, show_machine
 from joblib import Parallel, delayed
+from series_sets import gpdd, living_planet, populations
 from tqdm import tqdm
 
 import bpinfer as bp
@@ -30,19 +32,37 @@ FORECASTERS = {
     ).fit(),
     "conditional": lambda x: bp.ParametricPSDBP(x, zeros="missing").fit("conditional"),
 }
+DATABASES = {"gpdd": gpdd, "living_planet": living_planet}
 BASELINES = {"random walk": random_walk, "local level": local_level}
 GRID = np.arange(0.005, 1, 0.01)  # levels, from which the chance of halving is read
 LIMITS = {50: (2, 4), 80: (1, 5), 95: (0, 6)}  # positions in LEVELS
 
 
-def held_back(horizon: int, parity: int) -> Iterator[tuple[pd.Series, pd.Series]]:
+def held_back(options: argparse.Namespace) -> Iterator[tuple[pd.Series, pd.Series]]:
     """The past and the held-back counts of each series that qualifies."""
-    for counts in gpdd_series():
-        cut = counts.index[-1] - horizon
+    if options.data in DATABASES:
+        series, least, positive = (
+            DATABASES[options.data](options.series == "odd"),
+            15,
+            10,
+        )
+    else:
+        series, least, positive = populations(options.data), 6, 6
+    for place, counts in enumerate(series):
+        cut = counts.index[-1] - options.horizon
         past = counts.loc[:cut]
-        is_long = len(past) >= 15 and (past > 0).sum() >= 10 and past.nunique() >= 3
-        if counts.name % 2 == parity and counts.get(cut, 0) > 0 and is_long:
+        is_long = len(past) >= least and (past > 0).sum() >= positive
+        if counts.get(cut, 0) > 0 and is_long and past.nunique() >= 3:
+            if options.short:
+                past = past.iloc[-(6 + place % 9) :]
             yield past, counts.loc[cut + 1 :]
+
+
+def has_clear_trend(past: pd.Series) -> bool:
+    """Whether the mean step of log(1 + count) is over two standard errors from 0."""
+    steps, spans = np.diff(np.log1p(past)), np.diff(past.index)
+    sd = np.std(steps / np.sqrt(spans), ddof=1)
+    return bool(abs(steps.sum()) > 2 * sd * np.sqrt(spans.sum()))
 
 
 def _student_halving(quantiles: np.ndarray, half: float, df: int) -> float:
@@ -81,6 +101,7 @@ def forecast(name: str, past: pd.Series, later: pd.Series) -> pd.DataFrame | str
         forecaster=name,
         series=past.name,
         size=past.median(),
+        is_clear=has_clear_trend(past),
         halving=halving,
         halved=counts[-1] <= half,
         extinct=extinct,
@@ -137,7 +158,7 @@ def reliability(
 
 
 def real(options: argparse.Namespace) -> None:
-    pairs = list(held_back(options.horizon, options.series == "odd"))[:: options.every]
+    pairs = list(held_back(options))[:: options.every]
     jobs = [
         (name, *pair) for name in [*BASELINES, *options.forecasters] for pair in pairs
     ]
@@ -150,11 +171,15 @@ def real(options: argparse.Namespace) -> None:
         [each for each in found if not isinstance(each, str)], ignore_index=True
     )
     show(scores(rows))
+    if rows["is_clear"].any():
+        print("Those with a clear trend:")
+        show(scores(rows[rows["is_clear"]]))
     for name in ["local level", *options.forecasters[:1]]:
         print(
             f"{name}: coverage by horizon and by size, and the chance of having halved"
         )
         own = rows[rows["forecaster"] == name]
+        show(coverage(own, "forecaster"))
         show(coverage(own, "ahead"))
         show(
             coverage(
@@ -170,8 +195,8 @@ def real(options: argparse.Namespace) -> None:
         )
 
 
-def small_population(seed: int, horizon: int) -> tuple[float, bool, bool]:
-    """Twenty counts of one that is then alive: its risk, its fate, and if a sample."""
+def small_population(seed: int, horizon: int) -> tuple[float, bool]:
+    """Twenty counts of one that is then alive: its risk, and its fate."""
     rng = np.random.default_rng(seed)
     while True:
         size = int(rng.integers(5, 40))
@@ -193,9 +218,7 @@ def small_population(seed: int, horizon: int) -> tuple[float, bool, bool]:
         counts = rng.poisson(path[:20] * rng.gamma(25, 0.04, 20))
         if counts[-1]:
             break
-    study = bp.assess(counts)
-    is_sample = any("sample" in note for note in study.notes)
-    return study.extinction_risk(horizon)["risk"].iloc[-1], path[-1] == 0, is_sample
+    return bp.assess(counts).extinction_risk(horizon)["risk"].iloc[-1], path[-1] == 0
 
 
 def simulated(options: argparse.Namespace) -> None:
@@ -203,17 +226,22 @@ def simulated(options: argparse.Namespace) -> None:
     found = Parallel(options.jobs)(
         delayed(small_population)(x, options.horizon) for x in seeds
     )
-    table = pd.DataFrame(found, columns=["risk", "died", "sample"])
+    table = pd.DataFrame(found, columns=["risk", "died"])
     print(
         f"Of {len(table)}, {table['died'].sum()} died out and "
-        f"{table['risk'].sum():.1f} were expected to; {table['sample'].sum()} were "
-        "taken for samples."
+        f"{table['risk'].sum():.1f} were expected to."
     )
     show(reliability(table["risk"], table["died"], [0, 0.1, 0.25, 0.5, 1]))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--data",
+        choices=[*DATABASES, "caribou", "penguins", "small_censuses"],
+        default="gpdd",
+    )
+    parser.add_argument("--short", action="store_true", help="keep 6 to 14 counts")
     parser.add_argument("--series", choices=["odd", "even"], default="odd")
     parser.add_argument("--horizon", type=int, default=5)
     parser.add_argument(

@@ -2,6 +2,7 @@
 
 It uses only the even-numbered GPDD series and Living Planet studies. Each round samples
 every series' posterior, and then runs EM on those samples, reweighting them as it goes.
+It stops after two rounds, since more let a few interpolated series take over a type.
 """
 
 from __future__ import annotations
@@ -19,14 +20,29 @@ from bpinfer.data.census import Census, panel_of
 from bpinfer.numerics.importance import NormalMixture, resampled
 from bpinfer.statespace.model import COORDINATES
 from bpinfer.statespace.posterior import Posterior
-from bpinfer.statespace.prior import PRIOR, mixture_of
+from bpinfer.statespace.prior import mixture_of
 from bpinfer.statespace.surveys import Reading
 
 DRAWS, LONGEST = 400, 40
 # A database does not say which series are whole populations. Taking all for such would
 # teach the prior that small populations hardly drift, so each may be any of these.
 SHARES_COUNTED = ("all", 0.1, 0.01)
-HELD: dict[str, tuple] = {}
+START_SHARES = (0.3, 0.35, 0.35)
+START = {
+    "shock": ((-4.0, 1.0), (-3.0, 0.8), (-2.0, 0.8)),
+    "count": ((-4.5, 1.2), (-3.0, 1.0), (-2.0, 1.5)),
+    "trend": ((1.0, 0.7), (0.7, 0.8), (0.3, 0.8)),
+    "persistence": ((2.0, 1.3), (1.5, 1.3), (1.0, 1.3)),
+    "pull": ((-0.7, 0.5), (-0.4, 0.5), (0.0, 0.6)),
+    "wander": ((-3.5, 0.7), (-2.7, 0.7), (-2.0, 0.7)),
+    "demographic": ((-0.6, 1.1), (0.7, 1.0), (1.2, 1.0)),
+    "scatter": ((-3.0, 2.0), (-1.5, 2.5), (0.0, 2.5)),
+    "crash": ((-3.0, 2.0), (-2.5, 2.0), (-2.0, 2.0)),
+    "slip": ((-4.0, 2.0), (-2.0, 2.5), (-1.5, 2.5)),
+}
+# The databases hold survivors, which overstate regulation and understate chance. These
+# two keep their start, which was chosen on the even-numbered laboratory cultures.
+HELD = ("pull", "demographic")
 LEAST_SD = 0.5
 
 
@@ -73,8 +89,8 @@ def improved(prior: NormalMixture, draws: Draws) -> NormalMixture:
     means = draws.points @ counts.T / sizes
     sds = np.sqrt(draws.points**2 @ counts.T / sizes - means**2)
     moments = np.stack([means, np.maximum(sds, LEAST_SD)], axis=-1)
-    for name, held in HELD.items():
-        moments[COORDINATES.index(name)] = held
+    for name in HELD:
+        moments[COORDINATES.index(name)] = START[name]
     return mixture_of(tuple(sizes), moments)
 
 
@@ -88,11 +104,11 @@ def show_prior(prior: NormalMixture) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
     series, weights = zip(*training_series(), strict=True)
-    prior = PRIOR
+    prior = mixture_of(START_SHARES, np.array([START[x] for x in COORDINATES]))
     for _ in range(options.rounds):
         found = Parallel(options.jobs)(
             delayed(posterior_points)(x, prior, seed)

@@ -60,8 +60,8 @@ def fates() -> Iterator[Fate]:
         for week in (25, 30, 35, 40, 45):
             until = counts.loc[: week + 5]
             is_known = until.index[-1] == week + 5 or until.iloc[-1] == 0
-            if counts.get(week, 0) > 0 and is_known:
-                past, died = counts.loc[10:week], until.iloc[-1] == 0
+            past, died = counts.loc[10:week], until.iloc[-1] == 0
+            if counts.get(week, 0) > 0 and is_known and len(past) >= 5:
                 yield Fate("Daphnia", _parity(counts), past, 5, died)
     table = pd.read_csv(real_file("series/tribolium_stable.csv"))
     for counts in _by_series(table, "generation"):

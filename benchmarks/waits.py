@@ -53,6 +53,12 @@ def assessed(counts: pd.Series) -> object:
     return study.get_forecast(STEPS).summary_frame(), study.extinction_risk(STEPS)
 
 
+def summarised(counts: pd.Series) -> object:
+    study = bp.assess(counts)
+    study.get_forecast(STEPS).summary_frame(), study.extinction_risk(STEPS)
+    return str(study.summary())
+
+
 Job = Callable[[pd.Series], object]
 JOBS: dict[str, tuple[Job, Job]] = {
     "A conditional fit and its `summary()`": (
@@ -65,6 +71,7 @@ JOBS: dict[str, tuple[Job, Job]] = {
     ),
     "A Gompertz fit with counting error": (counted, local_level),
     "`assess`, with a 20-step forecast and risk": (assessed, local_level),
+    "The same, with its `summary()`": (summarised, local_level),
 }
 BASELINES = {local_level: "G", numpy_forecast: "100,000 NumPy paths"}
 

@@ -2,17 +2,18 @@
 
 The state is the log size x, the trend b and the log capacity k. A step is
 
+    b  = b + normal(0, J)              only if the trend turns
     g  = x + b - c (x - k)             the log size that is expected
     N' = round(scattered(exp(g + shock), d))
-    b' = phi b + normal(0, tau^2 (1 - phi^2))
-    k' = k + b + normal(0, w^2)
+    b' = phi b + normal(0, renewal)
+    k' = k + b + normal(0, wander)
 
-and a count is round(scattered(share N exp(error), p)). A shock is ordinary or a crash,
-and an error is ordinary or a slip. See `statespace/model.py`.
+and a count is round(scattered(share N exp(error), p)). A step is usual, a crash or a
+turn, and an error is ordinary or a slip. See `statespace/model.py`.
 
 This is an assumed-density filter. It carries the chance that the population is alive
 and, given that, a normal law of the state. After a count the law is a mixture, over the
-kinds of shock and error and over the sizes 1 to 4, which no normal law describes. The
+kinds of step and of error and over the sizes 1 to 4, which no normal law describes. The
 mixture is then replaced by the normal law with its mean and covariance.
 
 A lognormal factor with log variance V, followed by scatter of ratio r, gives a number
@@ -47,6 +48,9 @@ cdef extern from *:
 
 cdef enum:
     SMALL = 4  # sizes up to this are summed over one by one
+
+cdef enum:
+    TURN, CRASH, USUAL  # the kinds of step, in the order that they are summed
 
 cdef double TINY = 1e-12  # stands in for a variance of zero
 cdef double NEVER = 1e-280  # stands in for a chance of zero
@@ -84,9 +88,9 @@ cdef struct Sums:
     double[BLOCK] weight, score, curvature, link, x, xx, dead
 
 
-# One kind of shock and one of error.
+# One kind of step and one of error.
 cdef struct Noise:
-    double[BLOCK] shock_chance, centre, root, spread  # of g + shock; root is exp(/ 2)
+    double[BLOCK] step_chance, centre, root, spread  # of g + shock; root is exp(/ 2)
     double[BLOCK] error_chance, error, scatter, share
 
 
@@ -96,6 +100,7 @@ cdef struct Block:
     Noise noise
     Part part
     Sums sums
+    Sums turned  # over the parts in which the trend turned
     double[SMALL][BLOCK] seen  # the count's chance at each small size
 
 
@@ -144,20 +149,24 @@ cdef inline void predict(Block* w) noexcept nogil:
         s.xx[j], s.xb[j], s.xk[j] = (1 - c) * gx + gb + c * gk, phi * gb, gk + gb
         s.kk[j] += 2 * s.bk[j] + s.bb[j] + w.at.wander_sd[j] * w.at.wander_sd[j]
         s.bk[j] = phi * (s.bk[j] + s.bb[j])
-        s.bb[j] *= phi * phi
-        s.bb[j] += (1 - phi * phi) * w.at.trend_sd[j] * w.at.trend_sd[j]
+        s.bb[j] = phi * phi * s.bb[j] + w.at.renewal_sd[j] * w.at.renewal_sd[j]
 
 
-cdef inline void choose_shock(Block* w, double moves, bint crashes) noexcept nogil:
-    cdef const double* mean = &w.at.crash_mean[0] if crashes else &w.at.shock_mean[0]
-    cdef const double* sd = &w.at.crash_sd[0] if crashes else &w.at.shock_sd[0]
-    cdef double usual = not crashes, sign = moves if crashes else -moves
+cdef inline void choose_step(Block* w, double moves, int kind) noexcept nogil:
+    cdef Parameters* at = &w.at
+    cdef const double* mean = &at.crash_mean[0] if kind == CRASH else &at.shock_mean[0]
+    cdef const double* sd = &at.crash_sd[0] if kind == CRASH else &at.shock_sd[0]
+    cdef double turns = kind == TURN, crashes = kind == CRASH, usual = kind == USUAL
     cdef int j
     for j in range(BLOCK):
-        w.noise.shock_chance[j] = usual + sign * w.at.crash_chance[j]
+        w.noise.step_chance[j] = usual + moves * (
+            (turns - usual) * at.turn_chance[j] + (crashes - usual) * at.crash_chance[j]
+        )
         w.noise.centre[j] = moves * mean[j]
         w.noise.root[j] = exp(0.5 * min(max(w.state.x[j] + moves * mean[j], -60), 60))
-        w.noise.spread[j] = w.state.xx[j] + moves * sd[j] * sd[j] + TINY
+        w.noise.spread[j] = w.state.xx[j] + TINY + moves * (
+            sd[j] * sd[j] + turns * at.turn_sd[j] * at.turn_sd[j]
+        )
 
 
 cdef inline void choose_error(Block* w, Row row, bint slips) noexcept nogil:
@@ -207,7 +216,7 @@ cdef inline void update(
 cdef inline void begin_part(Block* w) noexcept nogil:
     cdef int j
     for j in range(BLOCK):
-        w.part.weight[j] = w.noise.shock_chance[j]
+        w.part.weight[j] = w.noise.step_chance[j]
         w.part.score[j], w.part.information[j], w.part.link[j] = 0, 0, 1
 
 
@@ -320,7 +329,7 @@ cdef inline void add_small_sizes(Block* w, Row row, double unseen) noexcept nogi
         edge[j] = standardised(root, n.root[j], n.spread[j], ratio[j]) * per_sd[j]
         tail[j] = normal_tail(edge[j])
         z = tail[j] if edge[j] < 0 else 1 - tail[j]
-        w.sums.dead[j] += unseen * n.shock_chance[j] * z
+        w.sums.dead[j] += unseen * n.step_chance[j] * z
     for size in range(SMALL):
         root, log_size = sqrt(size + 1.5), log(size + 1.0)
         begin_part(w)
@@ -341,22 +350,41 @@ cdef inline void collapse(Block* w, double unseen) noexcept nogil:
     """Replace the mixture by one normal law, and add the count's log chance."""
     cdef State* s = &w.state
     cdef Sums* t = &w.sums
-    cdef double per_weight, score, curvature, shift, link, alive, dead
+    cdef Sums* u = &w.turned
+    cdef double per_weight, score, curvature, link, phi, turn, alive, dead
+    cdef double x_shift, b_shift, k_shift
+    cdef double turn_score, turn_curvature, turn_link, turn_var
     cdef int j
     for j in range(BLOCK):
         per_weight = 1 / (t.weight[j] + NEVER)
-        score, shift = t.score[j] * per_weight, t.x[j] * per_weight
-        curvature = t.curvature[j] * per_weight - score * score
-        link = t.link[j] * per_weight - score * shift
-        s.x[j] += shift
-        s.b[j] += s.xb[j] * score
-        s.k[j] += s.xk[j] * score
-        s.bb[j] += s.xb[j] * s.xb[j] * curvature
-        s.bk[j] += s.xb[j] * s.xk[j] * curvature
-        s.kk[j] += s.xk[j] * s.xk[j] * curvature
-        s.xx[j] = min(max(t.xx[j] * per_weight - shift * shift, 0.0), 100)
-        s.xb[j] *= link
-        s.xk[j] *= link
+        score, curvature = t.score[j] * per_weight, t.curvature[j] * per_weight
+        link, x_shift = t.link[j] * per_weight, t.x[j] * per_weight
+        # A turn of variance J adds to the covariances with g: phi J for b, and J for k.
+        phi, turn = w.at.persistence[j], w.at.turn_sd[j] * w.at.turn_sd[j]
+        turn_score = turn * u.score[j] * per_weight
+        turn_curvature = turn * u.curvature[j] * per_weight
+        turn_link = turn * u.link[j] * per_weight
+        turn_var = turn * (u.weight[j] * per_weight + turn_curvature)
+        b_shift = s.xb[j] * score + phi * turn_score
+        k_shift = s.xk[j] * score + turn_score
+        s.x[j] += x_shift
+        s.b[j] += b_shift
+        s.k[j] += k_shift
+        s.bb[j] += (
+            s.xb[j] * (s.xb[j] * curvature + 2 * phi * turn_curvature)
+            + phi * phi * turn_var - b_shift * b_shift
+        )
+        s.bk[j] += (
+            s.xb[j] * s.xk[j] * curvature + (s.xb[j] + phi * s.xk[j]) * turn_curvature
+            + phi * turn_var - b_shift * k_shift
+        )
+        s.kk[j] += (
+            s.xk[j] * (s.xk[j] * curvature + 2 * turn_curvature)
+            + turn_var - k_shift * k_shift
+        )
+        s.xx[j] = min(max(t.xx[j] * per_weight - x_shift * x_shift, 0.0), 100)
+        s.xb[j] = s.xb[j] * link + phi * turn_link - b_shift * x_shift
+        s.xk[j] = s.xk[j] * link + turn_link - k_shift * x_shift
         alive = s.alive[j] * t.weight[j] + NEVER
         dead = s.alive[j] * t.dead[j] + s.dead[j] * unseen
         # This also rules out a lane that has overflowed to NaN, for good.
@@ -369,7 +397,7 @@ cdef void filter_row "filter_row"(void* block, const void* survey) noexcept nogi
     cdef Row row = (<const Row*>survey)[0]
     cdef bint is_gap = isnan(row.count)
     cdef double unseen = is_gap or row.count <= 0.5  # the count's chance if none live
-    cdef int shock, error, size, j
+    cdef int kind, error, size, j
     cdef int errors = 2 if row.may_slip and not is_gap else 1
     if row.added:
         add_individuals(w, row.added)
@@ -384,8 +412,9 @@ cdef void filter_row "filter_row"(void* block, const void* survey) noexcept nogi
         for error in range(0 if is_gap else errors):
             choose_error(w, row, error)
             see_small_sizes(w, row)
-    for shock in range(2 if row.moves else 1):
-        choose_shock(w, row.moves, shock)
+    w.turned = w.sums
+    for kind in range(TURN if row.moves else USUAL, USUAL + 1):
+        choose_step(w, row.moves, kind)
         for error in range(errors):
             choose_error(w, row, error)
             begin_part(w)
@@ -400,6 +429,8 @@ cdef void filter_row "filter_row"(void* block, const void* survey) noexcept nogi
             add_part(w)
         if row.is_small:
             add_small_sizes(w, row, unseen)
+        if kind == TURN:
+            w.turned = w.sums
     collapse(w, unseen)
 
 

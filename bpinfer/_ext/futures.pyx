@@ -2,9 +2,10 @@
 
 With x the log of the size N after any release or removal, a step is
 
+    b  = b + normal(0, J)              only if the trend turns
     N' = round(scattered(exp(x + b - c (x - k) + shock), d))
-    b' = phi b + normal(0, tau^2 (1 - phi^2))
-    k' = k + b + normal(0, w^2)
+    b' = phi b + normal(0, renewal)
+    k' = k + b + normal(0, wander)
 
 and a count is round(scattered(share N exp(error), p)). The kernels draw nothing. They
 are handed 16-bit numbers, and a table of the normal quantile that each stands for.
@@ -23,7 +24,7 @@ cdef extern from *:
 
 
 cdef enum:
-    NORMALS = 4
+    NORMALS = 5
 
 # Sizes are held below exp(LARGEST_LOG), which is 1.6e15, so they can be rounded.
 cdef double LARGEST_LOG = 35
@@ -60,9 +61,12 @@ cdef inline void load_noise(
 cdef void step_sizes "step_sizes"(void* block, const void* addition) noexcept nogil:
     cdef Block* w = <Block*>block
     cdef double added = (<const double*>addition)[0]
-    cdef double breeders, x, usual, crash, phi, size
+    cdef double breeders, x, usual, crash, turn, size
     cdef int j
     for j in range(BLOCK):
+        # One uniform number decides the kind of step, from either end.
+        turn = w.at.turn_sd[j] * w.normal[4][j]
+        w.b[j] += turn if 1 - w.uniform[j] < w.at.turn_chance[j] else 0
         breeders = w.size[j] + added
         x = log(max(breeders, 1.0))
         usual = w.at.shock_mean[j] + w.at.shock_sd[j] * w.normal[0][j]
@@ -71,9 +75,8 @@ cdef void step_sizes "step_sizes"(void* block, const void* addition) noexcept no
         x += crash if w.uniform[j] < w.at.crash_chance[j] else usual
         size = scattered(exp(min(x, LARGEST_LOG)), w.at.demographic[j], w.normal[1][j])
         w.size[j] = rounded(size) if breeders > 0.5 else 0
-        phi = w.at.persistence[j]
         w.k[j] += w.b[j] + w.at.wander_sd[j] * w.normal[2][j]
-        w.b[j] = phi * w.b[j] + w.at.trend_sd[j] * sqrt(1 - phi * phi) * w.normal[3][j]
+        w.b[j] = w.at.persistence[j] * w.b[j] + w.at.renewal_sd[j] * w.normal[3][j]
 
 
 cdef void count_sizes "count_sizes"(void* block, const void* how) noexcept nogil:
@@ -102,7 +105,7 @@ def sizes(
     const uint16_t[:, :, ::1] draws,
     const float[::1] quantiles,
 ):
-    """Sizes, a row a step, from the rows (N, b, k). A step takes five rows of draws.
+    """Sizes, a row a step, from the rows (N, b, k). A step takes six rows of draws.
 
     The paths must fill whole blocks of 32.
     """

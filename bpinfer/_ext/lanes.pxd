@@ -19,6 +19,9 @@ cdef struct Parameters:
     double[BLOCK] crash_chance
     double[BLOCK] persistence
     double[BLOCK] trend_sd
+    double[BLOCK] renewal_sd
+    double[BLOCK] turn_sd
+    double[BLOCK] turn_chance
     double[BLOCK] pull
     double[BLOCK] wander_sd
     double[BLOCK] demographic

@@ -17,7 +17,7 @@ from bpinfer.statespace.surveys import Errors
 
 TRENDS = ("fades", "continues", "stops")
 BLOCK = 32  # the kernels take paths in multiples of this
-_STEP_DRAWS, _COUNT_DRAWS = 5, 3
+_STEP_DRAWS, _COUNT_DRAWS = 6, 3
 
 
 def whole_sizes(logs: Floats) -> Floats:
@@ -58,8 +58,11 @@ class Present(NamedTuple):
         """The same, with a trend that fades, or is held where it is, or at zero."""
         if trend == "fades":
             return self
-        held = self.parameters._replace(persistence=np.ones(len(self.size)))
-        now = self.trend if trend == "continues" else np.zeros(len(self.size))
+        zeros = np.zeros(len(self.size))
+        held = self.parameters._replace(
+            persistence=zeros + 1, renewal_sd=zeros, turn_sd=zeros
+        )
+        now = self.trend if trend == "continues" else zeros
         return self._replace(parameters=held, trend=now)
 
 

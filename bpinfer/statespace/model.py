@@ -1,7 +1,8 @@
 """The parameters of the assessment's model, and the coordinates that it is sampled in.
 
     mean offspring   log m = b - c (log N - k) + shock
-    trend            b fades by a factor phi a step, and is renewed by noise
+    trend            b fades by a factor phi a step; a little noise renews it, and now
+                     and then it turns abruptly
     capacity         k moves with the trend and wanders; it pulls only if c > 0
     shock            normal, but now and then wider and shifted down: a crash
     next size        a whole number, with mean N m and variance about d N m
@@ -32,6 +33,8 @@ _USUAL_CHANCE, WIDENING = 0.08, 3.0
 # It may be wider still, by an extra sd. Beyond this one it is rarer in proportion.
 _RARE_BEYOND = 0.3
 _CRASH_SHIFT = 0.6  # a crash's mean lies this many of its sds below zero
+# The trend turns in this share of the steps, which bring this share of its renewal.
+_TURN_CHANCE, _TURN_SHARE = 0.03, 0.85
 _LEAST_DEMOGRAPHIC, _MOST_DEMOGRAPHIC = 0.08, 8.0
 
 
@@ -45,6 +48,9 @@ class Parameters(NamedTuple):
     crash_chance: Floats
     persistence: Floats  # phi
     trend_sd: Floats  # of b in the long run
+    renewal_sd: Floats
+    turn_sd: Floats
+    turn_chance: Floats
     pull: Floats  # c
     wander_sd: Floats
     demographic: Floats  # d
@@ -108,6 +114,9 @@ def parameters_at(points: Floats, reading: Reading) -> Parameters:
     crash_mean, crash_chance = -_CRASH_SHIFT * crash_sd, _chance_of(crash_extra)
     count_sd, count_scatter, detection = _counting(at, reading)
     span = _MOST_DEMOGRAPHIC / _LEAST_DEMOGRAPHIC
+    persistence = 0.5 + 0.499 * expit(at["persistence"])
+    trend_sd = 0.03 * np.expm1(np.clip(at["trend"], 0, 3.5))
+    renewal = (1 - persistence**2) * trend_sd**2
     return Parameters(
         # Good years make up for the crashes, so that b alone is the trend.
         shock_mean=-crash_mean * crash_chance / (1 - crash_chance),
@@ -115,8 +124,11 @@ def parameters_at(points: Floats, reading: Reading) -> Parameters:
         crash_mean=crash_mean,
         crash_sd=crash_sd,
         crash_chance=crash_chance,
-        persistence=0.5 + 0.499 * expit(at["persistence"]),
-        trend_sd=0.03 * np.expm1(np.clip(at["trend"], 0, 3.5)),
+        persistence=persistence,
+        trend_sd=trend_sd,
+        renewal_sd=np.sqrt((1 - _TURN_SHARE) * renewal),
+        turn_sd=np.sqrt(_TURN_SHARE * renewal / _TURN_CHANCE) / persistence,
+        turn_chance=np.full(len(shock_sd), _TURN_CHANCE),
         pull=np.tanh(np.maximum(at["pull"], 0)),
         wander_sd=expit(at["wander"]),
         demographic=_LEAST_DEMOGRAPHIC * span ** expit(1.7 * at["demographic"]),

@@ -4,6 +4,9 @@ Given the state of the next step, the state of this one is the filter's normal l
 updated by three observations (Carter and Kohn 1994):
 
     b' = phi b + noise,    k' = k + b + noise,    x' = g + shock + demographic noise
+
+The kind of step is drawn first, by how well it explains those three. In a turn they are
+observations of the turned trend, and the trend before the turn is drawn after it.
 """
 
 from __future__ import annotations
@@ -21,6 +24,7 @@ from bpinfer.statespace.states import States, every_state
 from bpinfer.statespace.surveys import Surveys
 
 _TINY = 1e-12
+_CRASH, _TURN = 1, 2  # places among the kinds of step
 _CANDIDATES = 16  # states among which a path that is about to die chooses
 _CELLS = 2**18  # rows times paths whose filtered states are held at once
 
@@ -33,46 +37,85 @@ class Past(NamedTuple):
     present: Present
 
 
-class _Step(NamedTuple):
-    """x' as a linear function of (x, b, k), under an ordinary shock and a crash."""
+class _Explained(NamedTuple):
+    """The law of a state given some of the next, with the log density of that."""
 
-    slopes: Floats
-    errors: Floats  # of x' from its mean, a row for each kind of shock
-    noises: Floats  # the variances that the step adds
-    odds: Floats  # each kind's chance times the density of x'
+    law: States
+    log_density: Floats
+
+    def given(self, slopes: Floats, error: Floats, noise: Floats) -> _Explained:
+        variance = self.law.variance(slopes) + noise + _TINY
+        return _Explained(
+            self.law.updated(slopes, error, noise + _TINY),
+            self.log_density - (error**2 / variance + np.log(variance)) / 2,
+        )
 
 
-def _step(
-    at: Parameters, law: States, added: float, size: Floats, next_size: Floats
-) -> _Step:
-    """The step from about ``size``, linearised as in `_ext/filtering.pyx`."""
-    breeders = np.maximum(size + added, 0.5)
+def _given_trend_and_capacity(law: States, later: Present) -> _Explained:
+    at, zeros = later.parameters, np.zeros(len(law.x))
+    known = _Explained(law, zeros).given(
+        np.array([zeros, at.persistence, zeros]),
+        later.trend - at.persistence * law.b,
+        at.renewal_sd**2,
+    )
+    return known.given(
+        np.array([zeros, zeros + 1, zeros + 1]),
+        later.capacity - known.law.k - known.law.b,
+        at.wander_sd**2,
+    )
+
+
+def _given_size(
+    known: _Explained, later: Present, size: Floats, added: float, crashes: bool
+) -> _Explained:
+    """The step from about ``size`` is linearised as in `_ext/filtering.pyx`."""
+    at, law, breeders = later.parameters, known.law, np.maximum(size + added, 0.5)
     slopes = np.array([(1 - at.pull) * size / breeders, np.ones(len(size)), at.pull])
     expected = (1 - at.pull) * np.log(breeders) + law.b + at.pull * law.k
-    roots = np.exp(np.minimum(expected, 40) / 2), np.sqrt(np.maximum(next_size, 1))
-    between = (sum(roots) / 2) ** 2
-    expected -= at.demographic / (4 * roots[0] * np.sqrt(between))
-    errors = 2 * np.log(roots[1]) - expected - np.array([at.shock_mean, at.crash_mean])
-    demographic = (at.demographic + 1 / (12 * between)) / between
-    noises = np.array([at.shock_sd, at.crash_sd]) ** 2 + demographic + _TINY
-    variances = noises + np.maximum((slopes * law.times(slopes)).sum(axis=0), 0)
-    densities = np.exp(-(errors**2) / (2 * variances)) / np.sqrt(variances)
-    chances = np.array([1 - at.crash_chance, at.crash_chance])
-    return _Step(slopes, errors, noises, chances * (densities + 1e-300))
+    expected += at.crash_mean if crashes else at.shock_mean
+    root, next_root = (
+        np.exp(np.clip(expected, -40, 40) / 2),
+        np.maximum(later.size, 1) ** 0.5,
+    )
+    between = (root + next_root) / 2
+    expected -= at.demographic / (4 * root * between)
+    noise = (at.demographic + 1 / (12 * between**2)) / between**2
+    noise += (at.crash_sd if crashes else at.shock_sd) ** 2
+    return known.given(slopes, 2 * np.log(next_root) - expected, noise)
 
 
-def _knowing_next(at: Parameters, law: States, later: Present) -> States:
-    """The law of a state, given the next trend and the next capacity."""
-    phi, zeros = at.persistence, np.zeros(len(law.x))
-    renewal = (1 - phi**2) * at.trend_sd**2
-    law = law.updated(
-        np.array([zeros, phi, zeros]), later.trend - phi * law.b, renewal + _TINY
-    )
-    return law.updated(
-        np.array([zeros, zeros + 1, zeros + 1]),
-        later.capacity - law.k - law.b,
-        at.wander_sd**2 + _TINY,
-    )
+def _explanations(
+    law: States, later: Present, added: float, was_dead: bool
+) -> tuple[list[States], Floats]:
+    """The state's law under each kind of step, and a row of log odds for each kind."""
+    at = later.parameters
+    steady = _given_trend_and_capacity(law, later)
+    turned = _given_trend_and_capacity(law._replace(bb=law.bb + at.turn_sd**2), later)
+    kinds = [
+        (steady, False, 1 - at.crash_chance - at.turn_chance),
+        (steady, True, at.crash_chance),
+        (turned, False, at.turn_chance),
+    ]
+    laws, log_odds = [], []
+    for known, crashes, chance in kinds:
+        size = np.zeros(len(law.x)) if was_dead else np.exp(known.law.x)
+        found = _given_size(known, later, size, added, crashes)
+        laws.append(found.law)
+        log_odds.append(found.log_density + np.log(chance))
+    return laws, np.array(log_odds)
+
+
+def _before_turn(law: States, turned: Floats, turn_sd: Floats) -> States:
+    """The law of a state, given its x and k, and its trend after a turn."""
+    noises = [
+        np.full(len(law.x), _TINY),
+        turn_sd**2 + _TINY,
+        np.full(len(law.x), _TINY),
+    ]
+    for row, (slopes, noise) in enumerate(zip(np.eye(3), noises, strict=True)):
+        error = turned[row] - (law.x, law.b, law.k)[row]
+        law = law.updated(slopes[:, None], error, noise)
+    return law
 
 
 def _chance_of_dying(at: Parameters, states: Floats, added: float) -> Floats:
@@ -112,22 +155,24 @@ def _step_back(
 ) -> tuple[Present, NDArray[np.bool_]]:
     """Draw one step's states given the next, and whether a crash lay between."""
     at, count = later.parameters, len(later.size)
-    law = _knowing_next(at, law, later)
-    step = _step(at, law, added, np.exp(law.x), later.size)
-    crashed = rng.random(count) * step.odds.sum(axis=0) < step.odds[1]
-    kind = crashed.astype(int), np.arange(count)
-    updated = law.updated(step.slopes, step.errors[kind], step.noises[kind])
-    states, was_dead = (
-        updated.draw(rng.standard_normal((3, count))),
-        np.zeros(count, bool),
-    )
-    if added > 0:  # those released may have been the only ones
-        anew = law.dead * _step(at, law, added, np.zeros(count), later.size).odds.sum(0)
-        was_dead = rng.random(count) * (anew + law.alive * step.odds.sum(0)) < anew
+    laws, log_odds = _explanations(law, later, added, was_dead=False)
+    kind = np.argmax(log_odds + rng.gumbel(size=log_odds.shape), axis=0)
+    chosen = States(*np.array(laws)[kind, :, np.arange(count)].T)
+    states = chosen.draw(rng.standard_normal((3, count)))
+    if len(turned := np.flatnonzero(kind == _TURN)):
+        before = _before_turn(law.take(turned), states[:, turned], at.turn_sd[turned])
+        states[:, turned] = before.draw(rng.standard_normal((3, len(turned))))
+    crashed, was_dead = kind == _CRASH, np.zeros(count, bool)
+    if added > 0 and law.dead.any():  # those released may have been the only ones
+        _, if_dead = _explanations(law, later, added, was_dead=True)
+        support = np.logaddexp.reduce(if_dead) - np.logaddexp.reduce(log_odds)
+        anew = law.dead * np.exp(np.clip(support, -600, 600))
+        was_dead = rng.random(count) * (anew + law.alive) < anew
     if len(dead := np.flatnonzero(later.size == 0)):
+        known = _given_trend_and_capacity(law.take(dead), later.take(dead))
         crashed[dead] = False
         states[:, dead], was_dead[dead] = _before_death(
-            at.take(dead), law.take(dead), added, rng
+            at.take(dead), known.law, added, rng
         )
     x, trend, capacity = states
     return Present(at, np.where(was_dead, 0, whole_sizes(x)), trend, capacity), crashed

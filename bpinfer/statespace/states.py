@@ -13,6 +13,8 @@ from bpinfer.statespace.model import Parameters
 from bpinfer.statespace.surveys import Surveys
 
 _FIRST_SD = 1.5  # of the first log size about the first counts, before they are seen
+# A study often begins because of a trend, so the first is this many times as wide.
+_FIRST_TREND = 1.5
 _CAPACITY_SD = 0.7  # of the log capacity about the first size, beside the shocks' part
 
 
@@ -45,7 +47,7 @@ class States(NamedTuple):
         """Those of some points."""
         return States(*(field[chosen] for field in self))
 
-    def times(self, slopes: Floats) -> Floats:
+    def _times(self, slopes: Floats) -> Floats:
         """The covariance matrix times three rows."""
         on_x, on_b, on_k = slopes
         return np.array(
@@ -56,9 +58,13 @@ class States(NamedTuple):
             ]
         )
 
+    def variance(self, slopes: Floats) -> Floats:
+        """That of a linear function of the state."""
+        return np.maximum((slopes * self._times(slopes)).sum(axis=0), 0)
+
     def updated(self, slopes: Floats, error: Floats, noise: Floats) -> States:
         """Kalman's update by a linear function of the state, seen with some noise."""
-        x, b, k = covariances = self.times(slopes)
+        x, b, k = covariances = self._times(slopes)
         variance = np.maximum((slopes * covariances).sum(axis=0), 0) + noise
         x_gain, b_gain, k_gain = covariances / variance
         return self._replace(
@@ -101,11 +107,12 @@ def first_states(parameters: Parameters, surveys: Surveys) -> States:
     x = np.log(level / parameters.detection)
     zeros = np.zeros(len(x))
     variance = zeros + _FIRST_SD**2
+    trend_variance = (_FIRST_TREND * parameters.trend_sd) ** 2
     from_capacity = _CAPACITY_SD**2 + parameters.shock_sd**2
     return States(
         x=x, b=zeros, k=x,
         xx=variance, xb=zeros, xk=variance,
-        bb=parameters.trend_sd**2, bk=zeros, kk=variance + from_capacity,
+        bb=trend_variance, bk=zeros, kk=variance + from_capacity,
         alive=zeros + 1, dead=zeros, loglik=zeros,
     )  # fmt: skip
 

@@ -42,8 +42,8 @@ def paragraph(findings: Findings) -> str:
     """The model, the prior and the computation."""
     return (
         "The population was modelled as a branching process in a varying environment, "
-        "with a trend that fades and is renewed, a possible carrying capacity that "
-        "wanders, occasional crashes, and counting error with occasional gross errors. "
+        "with a trend that fades and sometimes turns, a possible carrying capacity "
+        "that wanders, occasional crashes, and counting error that is sometimes gross. "
         f"{_reading(findings)} The prior was bpinfer's default: a mixture of three "
         "types of population, fitted by marginal likelihood to about 1,200 series of "
         "the Global Population Dynamics Database and the Living Planet Database, with "
