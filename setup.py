@@ -22,6 +22,10 @@ if SANITIZE:
     compile_args += ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
     link_args += ["-fsanitize=address"]
 
+# These kernels are in single precision, and Cython writes every constant as a double.
+# A compiler that lacks the flag gives slower code, with results as good.
+SINGLE = {"filtering", "futures"} if POSIX else set()
+
 extensions = [
     Extension(
         f"bpinfer._ext.{source.stem}",
@@ -34,7 +38,11 @@ extensions = [
             ("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"),
             ("_USE_MATH_DEFINES", None),  # for M_PI on Windows
         ],
-        extra_compile_args=compile_args,
+        extra_compile_args=(
+            [*compile_args, "-fsingle-precision-constant"]
+            if source.stem in SINGLE
+            else compile_args
+        ),
         extra_link_args=link_args,
     )
     for source in sorted(KERNELS.glob("*.pyx"))

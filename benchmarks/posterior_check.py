@@ -24,7 +24,6 @@ from bpinfer.statespace.future import future_sizes
 from bpinfer.statespace.model import COORDINATES, parameters_at
 from bpinfer.statespace.posterior import PATHS, Posterior
 from bpinfer.statespace.prior import PRIOR
-from bpinfer.statespace.states import first_states
 from bpinfer.statespace.surveys import Reading, surveys_of
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -53,7 +52,7 @@ def posterior_of(counts: pd.Series) -> Posterior:
 def _answers(sizes: np.ndarray, trend: np.ndarray) -> list[float]:
     """From paths whose first row is the present."""
     halved = (sizes <= sizes[0] / 2).any(axis=0)
-    return [np.mean(x) for x in (sizes[-1] == 0, halved, sizes[0], trend)]
+    return [np.mean(x, dtype=float) for x in (sizes[-1] == 0, halved, sizes[0], trend)]
 
 
 def _at_point(point: np.ndarray, posterior: Posterior, seed: int) -> list[float]:
@@ -68,7 +67,7 @@ def _at_point(point: np.ndarray, posterior: Posterior, seed: int) -> list[float]
 def compared(name: str, counts: pd.Series, points: int) -> dict[str, str]:
     posterior = posterior_of(counts)
     present = posterior.present(PATHS)
-    sizes = np.vstack([present.size, future_sizes(present, np.zeros(HORIZON), 0)])
+    sizes = future_sizes(present, np.zeros(HORIZON), 0)
     mean = posterior.sample.points @ posterior.weights
     covariance = np.cov(posterior.sample.points, aweights=posterior.weights)
     wide = stats.multivariate_t(mean, 1.2 * covariance, df=12, seed=0)
@@ -93,9 +92,7 @@ def ranks(seed: int, steps: int = 15) -> list[float] | None:
     point = rng.multivariate_normal(PRIOR.means[kind], PRIOR.covariances[kind])
     at, first = parameters_at(point[:, None], Reading()), 5 * 100 ** rng.random()
     level = panel_of(Census([first] * 3, exact=False)).populations[0]
-    state = first_states(at, surveys_of(level, Reading())).draw(rng.normal(size=(3, 1)))
-    state[0] = np.round(np.exp(state[0]))
-    states = [state]
+    states = [twins.first_state(at, surveys_of(level, Reading()), 1, rng)]
     for _ in range(steps - 1):
         states.append(twins.drawn_step(at, states[-1], 0, rng))
     sizes = np.array(states)[:, 0, 0]

@@ -15,6 +15,7 @@ from bpinfer._messages import Message, Part
 LARGEST_COUNT = 10**12
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 

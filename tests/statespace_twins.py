@@ -74,6 +74,17 @@ def count_chance(count, mean, variance, ratio, noise):
     return below(count + 0.5) - below(count - 0.5)
 
 
+def _first_law(parameters, surveys):
+    first = np.array(first_states(parameters, surveys))[:, 0]
+    return first[:3], first[[[3, 4, 5], [4, 6, 7], [5, 7, 8]]]
+
+
+def first_state(parameters, surveys, count, rng):
+    state = rng.multivariate_normal(*_first_law(parameters, surveys), count).T.copy()
+    state[0] = np.round(np.exp(state[0]))
+    return state
+
+
 class Particles(NamedTuple):
     loglik: float
     state: np.ndarray  # rows of N, b and k
@@ -83,9 +94,7 @@ class Particles(NamedTuple):
 def particle_filter(parameters, surveys, count, rng):
     """The bootstrap filter at one parameter point, whose likelihood is unbiased."""
     at = type(parameters)(*(float(field[0]) for field in parameters))
-    start = first_states(parameters, surveys).take(np.zeros(count, int))
-    state, loglik = start.draw(rng.standard_normal((3, count))), 0.0
-    state[0] = np.round(np.exp(state[0]))
+    state, loglik = first_state(parameters, surveys, count, rng), 0.0
     sizes = np.zeros((len(surveys.counts), count))
     for row, seen in enumerate(surveys.counts):
         if row and surveys.steps[row] > surveys.steps[row - 1]:
@@ -148,18 +157,10 @@ def _hazard(z):
 
 
 def _large_part(law, d, rounding, count, share, ratio, error):
-    """The chance of a count and the law after it, as if no size were small."""
+    """The chance of a positive count and the law after it, if no size were small."""
     median, variance = np.exp(law[0][0]), law[1][0, 0] + error
     if not count > 0.5:
-        mean, covariance = _sized(*law, d, rounding, max(median, 5.5))
-        if np.isnan(count):
-            return 1.0, mean, covariance
-        z = _score((count + 0.5) / share, median, variance, d + ratio)
-        total = covariance[0, 0] + error + ratio / _midway(median, max(median, 5.5))
-        hazard, lost = _hazard(z)
-        return norm.cdf(z), *_moved(
-            mean, covariance, -hazard / total**0.5, lost / total
-        )
+        return 1.0, *_sized(*law, d, rounding, max(median, 5.5))
     low, high = (count - 0.5) / share, (count + 0.5) / share
     middle = _midway(low, high)
     width = 2 * (high**0.5 - low**0.5) / np.sqrt(middle + (d + ratio) / variance)
@@ -173,9 +174,18 @@ def _large_part(law, d, rounding, count, share, ratio, error):
 
 
 def _above_small(chance, mean, covariance):
-    sd = np.sqrt(covariance[0, 0] + 1e-12)
-    hazard, lost = _hazard(z := max((mean[0] - np.log(4.5)) / sd, -35))
+    sd = np.sqrt(covariance[0, 0] + 1e-8)
+    hazard, lost = _hazard(z := max((mean[0] - np.log(4.5)) / sd, -12))
     return chance * norm.cdf(z), *_moved(mean, covariance, hazard / sd, lost / sd**2)
+
+
+def _given_zero(part, edge, ratio, error, most):
+    chance, mean, covariance = part
+    size, variance = np.exp(mean[0]), covariance[0, 0] + error
+    hazard, lost = _hazard(z := max(_score(edge, size, variance, ratio), -12))
+    slope = min(1 + ratio / size / 8, 2) / np.sqrt(variance + ratio / size)
+    after = _moved(mean, covariance, -hazard * slope, lost * slope**2)
+    return chance * min(norm.cdf(z), most), *after
 
 
 def _laws_of_steps(at, mean, covariance):
@@ -196,9 +206,18 @@ def _parts(at, steps, moves, count, errors, is_small):
     share, ratio, kinds = count_noise(at, errors)
     d, rounding = moves * at.demographic, moves / 12
     for (chance, law), (error_chance, error) in product(steps, kinds):
-        weight, error = chance * error_chance, error + 1e-12
+        weight, error = chance * error_chance, error + 1e-8
         part = _large_part(law, d, rounding, count, share, ratio / share, error)
-        seen, *after = _above_small(*part) if is_small else part
+        if is_small:
+            part = _above_small(*part)
+        if count <= 0.5:
+            edge = count + 0.5
+            at_four = sum(
+                x * _between(0, edge, 4 * share, v + 1e-8, ratio) for x, v in kinds
+            )
+            most = at_four / (error_chance + 1e-300)
+            part = _given_zero(part, edge / share, ratio / share, error, most)
+        seen, *after = part
         yield weight * seen, *after
         for size in (1, 2, 3, 4) if is_small else ():
             born = _between(size - 0.5, size + 0.5, np.exp(law[0][0]), law[1][0, 0], d)
@@ -216,10 +235,9 @@ def _parts(at, steps, moves, count, errors, is_small):
 def plain_filter(parameters, surveys):
     """The kernel's recursion by matrices, at one point and with no releases."""
     at = type(parameters)(*(float(field[0]) for field in parameters))
-    first = np.array(first_states(parameters, surveys))[:, 0]
-    mean, covariance = first[:3], first[[[3, 4, 5], [4, 6, 7], [5, 7, 8]]]
+    mean, covariance = _first_law(parameters, surveys)
     alive, loglik = 1.0, 0.0
-    for moves, _, count, *errors, is_small in surveys.table:
+    for moves, _, count, *errors, is_small in surveys.table.astype(float):
         steps = [(1.0, (mean, covariance))]
         if moves:
             steps = list(_laws_of_steps(at, mean, covariance))

@@ -1,3 +1,5 @@
-from bpinfer._checks import Floats
+from bpinfer._checks import Singles
 
-def run(parameters: Floats, rows: Floats, start: Floats, keeps_all: bool) -> Floats: ...
+def run(
+    parameters: Singles, rows: Singles, start: Singles, keeps_all: bool
+) -> Singles: ...

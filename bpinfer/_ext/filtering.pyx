@@ -25,7 +25,7 @@ which is like a root for small z and like a log for large z. Its mean there is
 h(median) - r h'(median) / 4. All chances are taken on this scale.
 """
 
-from libc.math cimport INFINITY, isnan, sqrt
+from libc.math cimport INFINITY, isnan
 
 import numpy as np
 
@@ -33,11 +33,16 @@ from bpinfer._ext.lanes cimport (
     BLOCK,
     Parameters,
     exp,
+    flush_subnormals,
+    greater,
+    lesser,
     load,
     log,
     normal_between,
     normal_density,
     normal_tail,
+    restore_subnormals,
+    sqrt,
     store,
 )
 
@@ -52,46 +57,47 @@ cdef enum:
 cdef enum:
     TURN, CRASH, USUAL  # the kinds of step, in the order that they are summed
 
-cdef double TINY = 1e-12  # stands in for a variance of zero
-cdef double NEVER = 1e-280  # stands in for a chance of zero
-cdef double IMPOSSIBLE = 1e-200  # a count less likely than this rules a point out
-cdef double ROUNDING = 1.0 / 12  # the variance that rounding adds
+cdef float TINY = 1e-8  # stands in for a variance of zero
+cdef float NEVER = 1e-35  # stands in for a chance of zero
+cdef float IMPOSSIBLE = 1e-30  # a count less likely than this rules a point out
+cdef float FARTHEST = -12  # the least normal score whose tail does not underflow
+cdef float ROUNDING = 1.0 / 12  # the variance that rounding adds
 
 
 # The columns of `Surveys.table`, in its order.
 cdef struct Row:
-    double moves  # 1 for a new step, and 0 for another visit
-    double added
-    double count  # NaN in a gap
-    double share
-    double own  # 1 where the error is the parameters', and 0 where it is known
-    double known_variance
-    double known_scatter
-    double may_slip
-    double is_small  # whether the size may be SMALL or less
+    float moves  # 1 for a new step, and 0 for another visit
+    float added
+    float count  # NaN in a gap
+    float share
+    float own  # 1 where the error is the parameters', and 0 where it is known
+    float known_variance
+    float known_scatter
+    float may_slip
+    float is_small  # whether the size may be SMALL or less; always so for a zero
 
 
 # The rows of `States.table`, in its order: means, covariances and chances.
 cdef struct State:
-    double[BLOCK] x, b, k, xx, xb, xk, bb, bk, kk, alive, dead, loglik
+    float[BLOCK] x, b, k, xx, xb, xk, bb, bk, kk, alive, dead, loglik
 
 
 # One part of the mixture. The count bears on b and k only through g, so a part needs
 # just the score and information of g, and the law of x. With P the variance of g:
 #     E(g) rises by P score, Var(g) falls by P^2 information, and Cov(g, x) = P link.
 cdef struct Part:
-    double[BLOCK] weight, score, information, link, mean, variance
+    float[BLOCK] weight, score, information, link, mean, variance
 
 
 # Weighted sums over the parts. x is taken about E(g), so that nothing cancels.
 cdef struct Sums:
-    double[BLOCK] weight, score, curvature, link, x, xx, dead
+    float[BLOCK] weight, score, curvature, link, x, xx, dead
 
 
 # One kind of step and one of error.
 cdef struct Noise:
-    double[BLOCK] step_chance, centre, root, spread  # of g + shock; root is exp(/ 2)
-    double[BLOCK] error_chance, error, scatter, share
+    float[BLOCK] step_chance, centre, root, spread  # of g + shock; root is exp(/ 2)
+    float[BLOCK] error_chance, error, scatter, share
 
 
 cdef struct Block:
@@ -101,32 +107,32 @@ cdef struct Block:
     Part part
     Sums sums
     Sums turned  # over the parts in which the trend turned
-    double[SMALL][BLOCK] seen  # the count's chance at each small size
+    float[SMALL][BLOCK] seen  # the count's chance at each small size
 
 
-cdef inline double standardised(
-    double root, double median_root, double variance, double ratio
+cdef inline float standardised(
+    float root, float median_root, float variance, float ratio
 ) noexcept nogil:
     """h(root^2) less its mean, on the scale in this module's docstring."""
-    cdef double bend = ratio / variance
-    cdef double far = sqrt(median_root * median_root + bend)
-    cdef double quotient = (root + sqrt(root * root + bend)) / (median_root + far)
+    cdef float bend = ratio / variance
+    cdef float far = sqrt(median_root * median_root + bend)
+    cdef float quotient = (root + sqrt(root * root + bend)) / (median_root + far)
     return 2 * log(quotient) + ratio / (4 * median_root * far)
 
 
-cdef inline void add_individuals(Block* w, double added) noexcept nogil:
+cdef inline void add_individuals(Block* w, float added) noexcept nogil:
     """Release or remove some, and match a lognormal law to the breeders."""
     cdef State* s = &w.state
-    cdef double living, size, mean, variance, slope
+    cdef float living, size, mean, variance, slope
     cdef bint revives = added > 0
     cdef int j
     for j in range(BLOCK):
         living = s.alive[j] if revives else 1
         size = exp(s.x[j] + 0.5 * s.xx[j])
-        mean = max(living * size + added, 0.01)
-        variance = living * size * size * max(exp(s.xx[j]) - living, 0.0)
-        variance = log(1 + variance / max(mean * mean, 1.0))
-        slope = min(living * size / mean, sqrt(variance / (s.xx[j] + TINY)))
+        mean = greater(living * size + added, 0.01)
+        variance = living * size * size * greater(exp(s.xx[j]) - living, 0.0)
+        variance = log(1 + variance / greater(mean * mean, 1.0))
+        slope = lesser(living * size / mean, sqrt(variance / (s.xx[j] + TINY)))
         s.x[j], s.xx[j] = log(mean) - 0.5 * variance, variance
         s.xb[j], s.xk[j] = slope * s.xb[j], slope * s.xk[j]
         s.alive[j] = 1 if revives else s.alive[j]
@@ -136,7 +142,7 @@ cdef inline void add_individuals(Block* w, double added) noexcept nogil:
 cdef inline void predict(Block* w) noexcept nogil:
     """Kalman's prediction of (g, b', k'). Until the update, x holds g."""
     cdef State* s = &w.state
-    cdef double c, phi, gx, gb, gk
+    cdef float c, phi, gx, gb, gk
     cdef int j
     for j in range(BLOCK):
         c, phi = w.at.pull[j], w.at.persistence[j]
@@ -152,26 +158,28 @@ cdef inline void predict(Block* w) noexcept nogil:
         s.bb[j] = phi * phi * s.bb[j] + w.at.renewal_sd[j] * w.at.renewal_sd[j]
 
 
-cdef inline void choose_step(Block* w, double moves, int kind) noexcept nogil:
+cdef inline void choose_step(Block* w, float moves, int kind) noexcept nogil:
     cdef Parameters* at = &w.at
-    cdef const double* mean = &at.crash_mean[0] if kind == CRASH else &at.shock_mean[0]
-    cdef const double* sd = &at.crash_sd[0] if kind == CRASH else &at.shock_sd[0]
-    cdef double turns = kind == TURN, crashes = kind == CRASH, usual = kind == USUAL
+    cdef const float* mean = &at.crash_mean[0] if kind == CRASH else &at.shock_mean[0]
+    cdef const float* sd = &at.crash_sd[0] if kind == CRASH else &at.shock_sd[0]
+    cdef float turns = kind == TURN, crashes = kind == CRASH, usual = kind == USUAL
+    cdef float log_size
     cdef int j
     for j in range(BLOCK):
         w.noise.step_chance[j] = usual + moves * (
             (turns - usual) * at.turn_chance[j] + (crashes - usual) * at.crash_chance[j]
         )
         w.noise.centre[j] = moves * mean[j]
-        w.noise.root[j] = exp(0.5 * min(max(w.state.x[j] + moves * mean[j], -60), 60))
+        log_size = w.state.x[j] + moves * mean[j]
+        w.noise.root[j] = exp(0.5 * lesser(greater(log_size, -40), 40))
         w.noise.spread[j] = w.state.xx[j] + TINY + moves * (
             sd[j] * sd[j] + turns * at.turn_sd[j] * at.turn_sd[j]
         )
 
 
 cdef inline void choose_error(Block* w, Row row, bint slips) noexcept nogil:
-    cdef double usual = not slips, sign = row.may_slip if slips else -row.may_slip
-    cdef double widening = 9 if slips else 1, sd, extra
+    cdef float usual = not slips, sign = row.may_slip if slips else -row.may_slip
+    cdef float widening = 9 if slips else 1, sd, extra
     cdef int j
     for j in range(BLOCK):
         sd, extra = w.at.count_sd[j], (1 - usual) * w.at.slip_sd[j]
@@ -188,24 +196,24 @@ cdef inline void choose_error(Block* w, Row row, bint slips) noexcept nogil:
 
 
 cdef inline void expect_size(
-    Block* w, int j, double moves, double between
+    Block* w, int j, float moves, float between
 ) noexcept nogil:
     """The law of x before the count, with the scatter linearised at a size between."""
-    cdef double d = moves * w.at.demographic[j]
+    cdef float d = moves * w.at.demographic[j]
     w.part.mean[j] = w.noise.centre[j] - d / (4 * w.noise.root[j] * sqrt(between))
     w.part.variance[j] = w.noise.spread[j] + (d + moves * ROUNDING / between) / between
 
 
-cdef inline double midway(double root, double other_root) noexcept nogil:
+cdef inline float midway(float root, float other_root) noexcept nogil:
     return 0.25 * (root + other_root) * (root + other_root)
 
 
 cdef inline void update(
-    Block* w, int j, double score, double information
+    Block* w, int j, float score, float information
 ) noexcept nogil:
     """Kalman's update of a part, by some evidence on x."""
     cdef Part* p = &w.part
-    cdef double kept = max(1 - p.variance[j] * information, 0.0)
+    cdef float kept = greater(1 - p.variance[j] * information, 0.0)
     p.score[j] += p.link[j] * score
     p.information[j] += p.link[j] * p.link[j] * information
     p.mean[j] += p.variance[j] * score
@@ -221,18 +229,18 @@ cdef inline void begin_part(Block* w) noexcept nogil:
 
 
 cdef inline void see_nothing(Block* w, Row row) noexcept nogil:
-    cdef double root, least = sqrt(SMALL + 1.5)
+    cdef float root, least = sqrt(SMALL + 1.5)
     cdef int j
     for j in range(BLOCK):
         root = w.noise.root[j]
-        expect_size(w, j, row.moves, midway(root, max(root, least)))
+        expect_size(w, j, row.moves, midway(root, greater(root, least)))
 
 
 cdef inline void see_positive(Block* w, Row row) noexcept nogil:
     """The count's rounding is taken as a little more normal noise."""
     cdef Noise* n = &w.noise
-    cdef double low = sqrt(row.count - 0.5), high = sqrt(row.count + 0.5)
-    cdef double per_share, root, variance, ratio, width, sd, z, between, total
+    cdef float low = sqrt(row.count - 0.5), high = sqrt(row.count + 0.5)
+    cdef float per_share, root, variance, ratio, width, sd, z, between, total
     cdef int j
     for j in range(BLOCK):
         per_share = 1 / sqrt(n.share[j])
@@ -252,36 +260,39 @@ cdef inline void see_positive(Block* w, Row row) noexcept nogil:
 
 
 cdef inline void see_zero(Block* w, Row row) noexcept nogil:
-    """A zero says only that the count lay below a half, so it truncates a normal."""
+    """A zero says only that the count lay below a half, so it truncates a normal.
+
+    It comes after the small sizes are cut off, which are what mostly give a zero.
+    """
     cdef Noise* n = &w.noise
-    cdef double root, variance, ratio, z, chance, hazard, between, total
-    cdef double least = sqrt(SMALL + 1.5)
+    cdef float root, size_root, variance, z, chance, hazard, relative, slope, lost
     cdef int j
     for j in range(BLOCK):
         root = sqrt((row.count + 0.5) / n.share[j])
-        variance = n.spread[j] + n.error[j]
-        ratio = row.moves * w.at.demographic[j] + n.scatter[j]
-        z = max(standardised(root, n.root[j], variance, ratio) / sqrt(variance), -35)
+        size_root = exp(0.5 * lesser(greater(w.state.x[j] + w.part.mean[j], -40), 40))
+        variance = w.part.variance[j] + n.error[j]
+        z = standardised(root, size_root, variance, n.scatter[j]) / sqrt(variance)
+        z = greater(z, FARTHEST)
         chance = normal_tail(z) if z < 0 else 1 - normal_tail(z)
         hazard = normal_density(z) / chance
-        w.part.weight[j] *= n.error_chance[j] * chance
-
-        between = midway(n.root[j], max(n.root[j], least))
-        expect_size(w, j, row.moves, between)
-        total = 1 / (w.part.variance[j] + n.error[j] + n.scatter[j] / between)
-        update(w, j, -hazard * sqrt(total), min(hazard * (hazard + z), 1.0) * total)
+        # The normal law's tail must not hide a large size more easily than a small.
+        w.part.weight[j] *= lesser(n.error_chance[j] * chance, w.seen[SMALL - 1][j])
+        relative = n.scatter[j] / (size_root * size_root)
+        slope = lesser(1 + relative / 8, 2) / sqrt(variance + relative)  # of z in x
+        lost = lesser(hazard * (hazard + z), 1.0)
+        update(w, j, -hazard * slope, lost * slope * slope)
 
 
 cdef inline void keep_large_sizes(Block* w) noexcept nogil:
     """Cut a part off below SMALL + 1/2, where the small sizes take over."""
-    cdef double edge = log(SMALL + 0.5), per_sd, z, chance, hazard, lost
+    cdef float edge = log(SMALL + 0.5), per_sd, z, chance, hazard, lost
     cdef int j
     for j in range(BLOCK):
         per_sd = 1 / sqrt(w.part.variance[j] + TINY)
-        z = max((w.state.x[j] + w.part.mean[j] - edge) * per_sd, -35)
+        z = greater((w.state.x[j] + w.part.mean[j] - edge) * per_sd, FARTHEST)
         chance = normal_tail(z) if z < 0 else 1 - normal_tail(z)
         hazard = normal_density(z) / chance
-        lost = min(max(hazard * (hazard + z), 0.0), 1.0)
+        lost = lesser(greater(hazard * (hazard + z), 0.0), 1.0)
         w.part.weight[j] *= chance
         update(w, j, hazard * per_sd, lost * per_sd * per_sd)
 
@@ -302,9 +313,9 @@ cdef inline void add_part(Block* w) noexcept nogil:
 cdef inline void see_small_sizes(Block* w, Row row) noexcept nogil:
     """Add one kind of error's share to the count's chance at each small size."""
     cdef Noise* n = &w.noise
-    cdef double low = sqrt(max(row.count - 0.5, 0.0)), high = sqrt(row.count + 0.5)
-    cdef double cut_off = -1e6 if row.count <= 0.5 else 0
-    cdef double root, per_sd, per_share, lower, upper
+    cdef float low = sqrt(greater(row.count - 0.5, 0.0)), high = sqrt(row.count + 0.5)
+    cdef float cut_off = -1e6 if row.count <= 0.5 else 0
+    cdef float root, per_sd, per_share, lower, upper
     cdef int size, j
     for size in range(SMALL):
         root = sqrt(size + 1.0)
@@ -318,11 +329,11 @@ cdef inline void see_small_sizes(Block* w, Row row) noexcept nogil:
             )
 
 
-cdef inline void add_small_sizes(Block* w, Row row, double unseen) noexcept nogil:
+cdef inline void add_small_sizes(Block* w, Row row, float unseen) noexcept nogil:
     """Add a part for each small size, and the chance of having died just now."""
     cdef Noise* n = &w.noise
-    cdef double[BLOCK] edge, tail, per_sd, ratio
-    cdef double z, beyond, root = sqrt(0.5), log_size, total
+    cdef float[BLOCK] edge, tail, per_sd, ratio
+    cdef float z, beyond, root = sqrt(0.5), log_size, total
     cdef int size, j
     for j in range(BLOCK):
         per_sd[j], ratio[j] = 1 / sqrt(n.spread[j]), row.moves * w.at.demographic[j]
@@ -346,14 +357,15 @@ cdef inline void add_small_sizes(Block* w, Row row, double unseen) noexcept nogi
         add_part(w)
 
 
-cdef inline void collapse(Block* w, double unseen) noexcept nogil:
+cdef inline void collapse(Block* w, float unseen) noexcept nogil:
     """Replace the mixture by one normal law, and add the count's log chance."""
     cdef State* s = &w.state
     cdef Sums* t = &w.sums
     cdef Sums* u = &w.turned
-    cdef double per_weight, score, curvature, link, phi, turn, alive, dead
-    cdef double x_shift, b_shift, k_shift
-    cdef double turn_score, turn_curvature, turn_link, turn_var
+    cdef float per_weight, score, curvature, link, phi, turn, alive, dead
+    cdef float x_shift, b_shift, k_shift
+    cdef float turn_score, turn_curvature, turn_link, turn_var
+    cdef float ruled_out = -INFINITY
     cdef int j
     for j in range(BLOCK):
         per_weight = 1 / (t.weight[j] + NEVER)
@@ -382,13 +394,13 @@ cdef inline void collapse(Block* w, double unseen) noexcept nogil:
             s.xk[j] * (s.xk[j] * curvature + 2 * turn_curvature)
             + turn_var - k_shift * k_shift
         )
-        s.xx[j] = min(max(t.xx[j] * per_weight - x_shift * x_shift, 0.0), 100)
+        s.xx[j] = lesser(greater(t.xx[j] * per_weight - x_shift * x_shift, 0.0), 100)
         s.xb[j] = s.xb[j] * link + phi * turn_link - b_shift * x_shift
         s.xk[j] = s.xk[j] * link + turn_link - k_shift * x_shift
         alive = s.alive[j] * t.weight[j] + NEVER
         dead = s.alive[j] * t.dead[j] + s.dead[j] * unseen
         # This also rules out a lane that has overflowed to NaN, for good.
-        s.loglik[j] += log(alive + dead) if alive + dead > IMPOSSIBLE else -INFINITY
+        s.loglik[j] += log(alive + dead) if alive + dead > IMPOSSIBLE else ruled_out
         s.alive[j], s.dead[j] = alive / (alive + dead), dead / (alive + dead)
 
 
@@ -396,15 +408,15 @@ cdef void filter_row "filter_row"(void* block, const void* survey) noexcept nogi
     cdef Block* w = <Block*>block
     cdef Row row = (<const Row*>survey)[0]
     cdef bint is_gap = isnan(row.count)
-    cdef double unseen = is_gap or row.count <= 0.5  # the count's chance if none live
+    cdef float unseen = is_gap or row.count <= 0.5  # the count's chance if none live
     cdef int kind, error, size, j
     cdef int errors = 2 if row.may_slip and not is_gap else 1
     if row.added:
         add_individuals(w, row.added)
     if row.moves:
         predict(w)
-    for j in range(sizeof(Sums) // sizeof(double)):
-        (<double*>&w.sums)[j] = 0
+    for j in range(<int>sizeof(Sums) // <int>sizeof(float)):
+        (<float*>&w.sums)[j] = 0
     if row.is_small:
         for size in range(SMALL):
             for j in range(BLOCK):
@@ -418,14 +430,14 @@ cdef void filter_row "filter_row"(void* block, const void* survey) noexcept nogi
         for error in range(errors):
             choose_error(w, row, error)
             begin_part(w)
-            if is_gap:
+            if unseen:
                 see_nothing(w, row)
-            elif unseen:
-                see_zero(w, row)
             else:
                 see_positive(w, row)
             if row.is_small:
                 keep_large_sizes(w)
+            if unseen and not is_gap:
+                see_zero(w, row)
             add_part(w)
         if row.is_small:
             add_small_sizes(w, row, unseen)
@@ -435,17 +447,20 @@ cdef void filter_row "filter_row"(void* block, const void* survey) noexcept nogi
 
 
 def run(
-    const double[:, ::1] parameters,
-    const double[:, ::1] rows,
-    const double[:, ::1] start,
+    const float[:, ::1] parameters,
+    const float[:, ::1] rows,
+    const float[:, ::1] start,
     bint keeps_all,
 ):
     """The states after the last row, or after each, with a column a parameter point."""
     cdef Py_ssize_t count = parameters.shape[1], last = rows.shape[0] - 1, first = 0, t
-    found = np.empty((last + 1 if keeps_all else 1, start.shape[0], count))
-    cdef double[:, :, ::1] states = found
+    cdef Py_ssize_t kept = last + 1 if keeps_all else 1
+    found = np.empty((kept, start.shape[0], count), np.float32)
+    cdef float[:, :, ::1] states = found
     cdef Block block
+    cdef unsigned before
     with nogil:
+        before = flush_subnormals()
         while first < count:
             load(&block.at, parameters, first)
             load(&block.state, start, first)
@@ -454,4 +469,5 @@ def run(
                 if keeps_all or t == last:
                     store(&block.state, states[t if keeps_all else 0], first)
             first += BLOCK
+        restore_subnormals(before)
     return found

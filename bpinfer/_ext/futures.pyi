@@ -1,19 +1,25 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bpinfer._checks import Floats
+from bpinfer._checks import Singles
 
-def sizes(
-    parameters: Floats,
-    start: Floats,
-    added: Floats,
+def fill_sizes(
+    sizes: Singles,
+    parameters: Singles,
+    points: NDArray[np.intp],
+    trend: Singles,
+    capacity: Singles,
+    added: Singles,
     draws: NDArray[np.uint16],
-    quantiles: NDArray[np.float32],
-) -> Floats: ...
-def counts(
-    parameters: Floats,
-    true_sizes: Floats,
-    survey: Floats,
+    quantiles: Singles,
+    begin: int,
+) -> None: ...
+def count_in_place(
+    sizes: Singles,
+    parameters: Singles,
+    points: NDArray[np.intp],
+    survey: Singles,
     draws: NDArray[np.uint16],
-    quantiles: NDArray[np.float32],
-) -> Floats: ...
+    quantiles: Singles,
+    begin: int,
+) -> None: ...

@@ -9,14 +9,21 @@ With x the log of the size N after any release or removal, a step is
 
 and a count is round(scattered(share N exp(error), p)). The kernels draw nothing. They
 are handed 16-bit numbers, and a table of the normal quantile that each stands for.
+Paths come in pairs, of which the second has the opposite luck to the first.
 """
 
-from libc.math cimport sqrt
 from libc.stdint cimport uint16_t
 
-import numpy as np
-
-from bpinfer._ext.lanes cimport BLOCK, Parameters, exp, load, log, scattered
+from bpinfer._ext.lanes cimport (
+    BLOCK,
+    Parameters,
+    exp,
+    greater,
+    lesser,
+    log,
+    scattered,
+    sqrt,
+)
 
 
 cdef extern from *:
@@ -25,55 +32,68 @@ cdef extern from *:
 
 cdef enum:
     NORMALS = 5
+    PAIRS = BLOCK // 2
 
-# Sizes are held below exp(LARGEST_LOG), which is 1.6e15, so they can be rounded.
-cdef double LARGEST_LOG = 35
+# Sizes are held below exp(LARGEST_LOG), which is 1.6e15, so that none overflows.
+cdef float LARGEST_LOG = 35
 
 
 cdef struct Block:
     Parameters at
-    double[BLOCK] size, b, k  # the rows of a start
-    double[BLOCK] uniform
-    double[NORMALS][BLOCK] normal
+    float[BLOCK] size, b, k
+    float[BLOCK] uniform
+    float[NORMALS][BLOCK] normal
 
 
 cdef struct Survey:
-    double share, own, known_variance, known_scatter, may_slip
+    float share, own, known_variance, known_scatter, may_slip
 
 
-cdef inline double rounded(double value) noexcept nogil:
-    """A double of 2^52 or more has no fraction."""
-    return (value + 4503599627370496.0) - 4503599627370496.0
+cdef inline float rounded(float value) noexcept nogil:
+    """A float of 2^23 or more has no fraction."""
+    return (value + 8388608) - 8388608
+
+
+cdef inline void load_points(
+    Block* w, const float[:, ::1] parameters, const Py_ssize_t* points
+) noexcept nogil:
+    cdef Py_ssize_t row, j
+    for row in range(parameters.shape[0]):
+        for j in range(BLOCK):
+            (<float*>&w.at)[row * BLOCK + j] = parameters[row, points[j]]
 
 
 cdef inline void load_noise(
-    Block* w, const uint16_t[:, :, ::1] draws, Py_ssize_t step, Py_ssize_t first,
-    const float[::1] quantiles,
+    Block* w, const uint16_t* draws, Py_ssize_t rows, const float* quantiles
 ) noexcept nogil:
-    cdef Py_ssize_t row, j
-    for j in range(BLOCK):
-        w.uniform[j] = (draws[step, 0, first + j] + 0.5) / 65536
-    for row in range(draws.shape[1] - 1):
-        for j in range(BLOCK):
-            w.normal[row][j] = quantiles[draws[step, row + 1, first + j]]
+    """From a row of draws for the uniform numbers, and one for each normal."""
+    cdef Py_ssize_t row, pair
+    for pair in range(PAIRS):
+        w.uniform[2 * pair] = (draws[pair] + 0.5) / 65536
+        w.uniform[2 * pair + 1] = 1 - w.uniform[2 * pair]
+    for row in range(rows - 1):
+        for pair in range(PAIRS):
+            w.normal[row][2 * pair] = quantiles[draws[(row + 1) * PAIRS + pair]]
+            w.normal[row][2 * pair + 1] = -w.normal[row][2 * pair]
 
 
 cdef void step_sizes "step_sizes"(void* block, const void* addition) noexcept nogil:
     cdef Block* w = <Block*>block
-    cdef double added = (<const double*>addition)[0]
-    cdef double breeders, x, usual, crash, turn, size
+    cdef float added = (<const float*>addition)[0]
+    cdef float breeders, x, usual, crash, turn, size
     cdef int j
     for j in range(BLOCK):
         # One uniform number decides the kind of step, from either end.
         turn = w.at.turn_sd[j] * w.normal[4][j]
         w.b[j] += turn if 1 - w.uniform[j] < w.at.turn_chance[j] else 0
         breeders = w.size[j] + added
-        x = log(max(breeders, 1.0))
+        x = log(greater(breeders, 1.0))
         usual = w.at.shock_mean[j] + w.at.shock_sd[j] * w.normal[0][j]
         crash = w.at.crash_mean[j] + w.at.crash_sd[j] * w.normal[0][j]
         x += w.b[j] - w.at.pull[j] * (x - w.k[j])
         x += crash if w.uniform[j] < w.at.crash_chance[j] else usual
-        size = scattered(exp(min(x, LARGEST_LOG)), w.at.demographic[j], w.normal[1][j])
+        size = exp(lesser(x, LARGEST_LOG))
+        size = scattered(size, w.at.demographic[j], w.normal[1][j])
         w.size[j] = rounded(size) if breeders > 0.5 else 0
         w.k[j] += w.b[j] + w.at.wander_sd[j] * w.normal[2][j]
         w.b[j] = w.at.persistence[j] * w.b[j] + w.at.renewal_sd[j] * w.normal[3][j]
@@ -82,7 +102,7 @@ cdef void step_sizes "step_sizes"(void* block, const void* addition) noexcept no
 cdef void count_sizes "count_sizes"(void* block, const void* how) noexcept nogil:
     cdef Block* w = <Block*>block
     cdef Survey survey = (<const Survey*>how)[0]
-    cdef double usual, slip, variance, mean, ratio
+    cdef float usual, slip, variance, mean, ratio
     cdef int j
     for j in range(BLOCK):
         usual = survey.own * w.at.count_sd[j] * w.at.count_sd[j] + survey.known_variance
@@ -98,55 +118,58 @@ cdef void count_sizes "count_sizes"(void* block, const void* how) noexcept nogil
         w.size[j] = rounded(scattered(mean, ratio, w.normal[1][j]))
 
 
-def sizes(
-    const double[:, ::1] parameters,
-    const double[:, ::1] start,
-    const double[::1] added,
-    const uint16_t[:, :, ::1] draws,
+def fill_sizes(
+    float[:, ::1] sizes,
+    const float[:, ::1] parameters,
+    const Py_ssize_t[::1] points,
+    const float[::1] trend,
+    const float[::1] capacity,
+    const float[::1] added,
+    const uint16_t[:, :, :, ::1] draws,
     const float[::1] quantiles,
+    Py_ssize_t begin,
 ):
-    """Sizes, a row a step, from the rows (N, b, k). A step takes six rows of draws.
+    """Run on from the first row of sizes. Each path has its parameters' point.
 
-    The paths must fill whole blocks of 32.
+    The draws are by step, block, row and pair, and a step takes six rows. They serve
+    the paths from ``begin`` on.
     """
-    cdef Py_ssize_t count = start.shape[1], first = 0, step, j
-    found = np.empty((added.shape[0], count))
-    cdef double[:, ::1] out = found
+    cdef Py_ssize_t which, first, step, j
     cdef Block block
     with nogil:
-        while first < count:
-            load(&block.at, parameters, first)
-            load(block.size, start, first)
+        for which in range(draws.shape[1]):
+            first = begin + which * BLOCK
+            load_points(&block, parameters, &points[first])
+            for j in range(BLOCK):
+                block.size[j] = sizes[0, first + j]
+                block.b[j], block.k[j] = trend[first + j], capacity[first + j]
             for step in range(added.shape[0]):
-                load_noise(&block, draws, step, first, quantiles)
+                load_noise(&block, &draws[step, which, 0, 0], 6, &quantiles[0])
                 step_sizes(&block, &added[step])
                 for j in range(BLOCK):
-                    out[step, first + j] = block.size[j]
-            first += BLOCK
-    return found
+                    sizes[step + 1, first + j] = block.size[j]
 
 
-def counts(
-    const double[:, ::1] parameters,
-    const double[:, ::1] true_sizes,
-    const double[::1] survey,
-    const uint16_t[:, :, ::1] draws,
+def count_in_place(
+    float[:, ::1] sizes,
+    const float[:, ::1] parameters,
+    const Py_ssize_t[::1] points,
+    const float[::1] survey,
+    const uint16_t[:, :, :, ::1] draws,
     const float[::1] quantiles,
+    Py_ssize_t begin,
 ):
-    """A count of each size. A step takes three rows of draws."""
-    cdef Py_ssize_t count = true_sizes.shape[1], first = 0, step, j
-    found = np.empty((true_sizes.shape[0], count))
-    cdef double[:, ::1] out = found
+    """Replace each size by a count of it. A step takes three rows of draws."""
+    cdef Py_ssize_t which, first, step, j
     cdef Block block
     with nogil:
-        while first < count:
-            load(&block.at, parameters, first)
-            for step in range(true_sizes.shape[0]):
-                load_noise(&block, draws, step, first, quantiles)
+        for which in range(draws.shape[1]):
+            first = begin + which * BLOCK
+            load_points(&block, parameters, &points[first])
+            for step in range(sizes.shape[0]):
+                load_noise(&block, &draws[step, which, 0, 0], 3, &quantiles[0])
                 for j in range(BLOCK):
-                    block.size[j] = true_sizes[step, first + j]
+                    block.size[j] = sizes[step, first + j]
                 count_sizes(&block, &survey[0])
                 for j in range(BLOCK):
-                    out[step, first + j] = block.size[j]
-            first += BLOCK
-    return found
+                    sizes[step, first + j] = block.size[j]

@@ -96,7 +96,9 @@ def _site_columns(
     return [*(x for x in others if words.is_word(str(x), _GROUPS)), site]
 
 
-def _widened(table: pd.DataFrame, roles: Roles, options: Mapping[str, Any]) -> SiteTables:
+def _widened(
+    table: pd.DataFrame, roles: Roles, options: Mapping[str, Any]
+) -> SiteTables:
     beside = {x: options[x] for x in _BESIDE if options.get(x) is not None}
     taken = [_present(table, x, y) for x, y in beside.items() if isinstance(y, str)]
     time = _column(table, "time", roles.time, taken)

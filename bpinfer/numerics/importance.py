@@ -6,6 +6,7 @@ points so far, as in population Monte Carlo (Cappé and others 2008).
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,6 +21,7 @@ _PRIOR_SHARE = 0.04  # of every proposal, so that no weight is unbounded
 _INFLATION = 1.1  # of a proposal's variances, since a narrow one costs more than a wide
 _SHRINKAGE = 12  # a component's last fit counts for this many points in its next
 _ENOUGH_TO_FIT = 100  # effective points
+_LARGEST_BATCH = 2048
 _SEARCH_BATCH, _MOST_SEARCHES = 1024, 12
 
 
@@ -175,8 +177,10 @@ class Sampler:
         """Draw until that many points are effective, or ten times as many are drawn."""
         self._search()
         batches: list[WeightedPoints] = []
+        # Sobol's points are most even in powers of two.
+        size = min(2 ** math.ceil(math.log2(wanted)), _LARGEST_BATCH)
         while True:
-            points, log_weights = self._batch(min(wanted, 2048 << len(batches), 4096))
+            points, log_weights = self._batch(size)
             largest = log_weights.max()
             evidence = largest + np.log(np.exp(log_weights - largest).mean())
             batches.append(WeightedPoints(points, normalised(log_weights), evidence))

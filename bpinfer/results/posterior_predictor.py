@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bpinfer import _checks
-from bpinfer._checks import Floats
+from bpinfer._checks import Floats, Singles
 from bpinfer._messages import Message, Remedy, argument
 from bpinfer._warnings import warn
 from bpinfer.data.panel import Panel
@@ -19,15 +22,16 @@ from bpinfer.numerics.projection import Sample
 from bpinfer.results import cautions
 from bpinfer.results.forecast import Forecast, Origin, Prospect, Risks, risk_table
 from bpinfer.results.hindcast import hindcast_table, without_last
-from bpinfer.results.predictor import Event, Predictor, Request, so_far
+from bpinfer.results.predictor import Event, Predictor, Request, share_of, so_far
 from bpinfer.results.scenarios import Survey, additions_ahead
 from bpinfer.statespace.future import BLOCK, TRENDS, Present, counts_of, future_sizes
 from bpinfer.statespace.posterior import PATHS, Posterior
-from bpinfer.statespace.surveys import errors_of, known_cvs
+from bpinfer.statespace.surveys import Errors, errors_of, known_cvs
 
 _CELLS = 2**22  # steps times paths; a longer horizon gets fewer paths
 _LEAST_PATHS, _ROUGH_PATHS = 256, 8192
-_DRAWS, _PATHS_A_DRAW = 256, 128  # for the limits of a risk
+_LIMIT_PATHS = 16_384  # for the limits of a forecast
+_DRAWS, _PATHS_A_DRAW = 128, 128  # for the limits of a risk
 _HELD = {
     "continues": "The present trend is held for ever.",
     "stops": "The trend is held at zero for ever.",
@@ -46,6 +50,34 @@ NO_ADDITIONS = Message(
     Remedy("counted", 0.1),
     ".",
 )
+
+
+class _Course(NamedTuple):
+    """A request's scenario, checked and in the model's individuals."""
+
+    initial: float | None
+    trend: str
+    added: tuple[float, ...]
+
+    def run(self, present: Present, seed: int) -> Singles:
+        """Paths whose first row is the present."""
+        if self.initial is not None:
+            present = present.from_size(self.initial)
+        return future_sizes(present.where_trend(self.trend), np.array(self.added), seed)
+
+
+# A forecast and a risk are mostly asked for together. Only the last paths are kept, so
+# that a list of many assessments stays small.
+@lru_cache(maxsize=1)
+def _present(posterior: Posterior, paths: int) -> Present:
+    return posterior.present(paths)
+
+
+@lru_cache(maxsize=1)
+def _future(posterior: Posterior, paths: int, course: _Course) -> Singles:
+    sizes = course.run(_present(posterior, paths), posterior.seed)
+    sizes.flags.writeable = False
+    return sizes
 
 
 class PosteriorPredictor(Predictor):
@@ -87,10 +119,15 @@ class PosteriorPredictor(Predictor):
 
     def _shares(self, efforts: Floats) -> Floats:
         """The share of the population that some efforts count."""
+        usual = np.median(self.posterior.population.efforts)
+        return self.posterior.reading.share * self._detection * efforts / usual
+
+    @property
+    def _detection(self) -> float:
+        """The typical chance of being seen. It is 1 but under the binomial law."""
         posterior = self.posterior
-        usual = np.median(posterior.population.efforts)
-        detection = np.median(posterior.past.present.parameters.detection)
-        return posterior.reading.share * detection * efforts / usual
+        logs = np.log(posterior.parameters.detection)
+        return math.exp(posterior.weights @ logs)
 
     def scaled_counts(self, population: Hashable) -> pd.Series:
         chosen = self.panel.population(population)
@@ -113,33 +150,34 @@ class PosteriorPredictor(Predictor):
             raise ValueError(NO_ADDITIONS)
         return np.ascontiguousarray(added, dtype=float)
 
-    def _starting(self, request: Request, present: Present) -> Present:
-        """Some draws of the present, as a request would have them."""
+    def _course(self, request: Request) -> _Course:
         _checks.choice(argument("trend"), request.trend, (None, *TRENDS))
-        if request.initial is not None:
-            size = (
-                round(_checks.real("initial", request.initial) * self.unit)
-                if self.is_index
-                else _checks.whole("initial", request.initial, 0, _checks.LARGEST_COUNT)
-            )
-            present = present._replace(size=np.full(len(present.size), float(size)))
-        return present.where_trend(request.trend or "fades")
+        initial = request.initial
+        if initial is not None and self.is_index:
+            initial = round(_checks.real("initial", initial) * self.unit)
+        elif initial is not None:
+            initial = _checks.whole("initial", initial, 0, _checks.LARGEST_COUNT)
+        added = self._additions(request).tolist() if request.steps else []
+        return _Course(initial, request.trend or "fades", tuple(added))
 
-    def _present(self, request: Request) -> Present:
+    def _path_count(self, request: Request) -> int:
         most = max(_CELLS // request.steps // BLOCK * BLOCK, _LEAST_PATHS)
-        if request.is_rough:
-            most = min(most, _ROUGH_PATHS)
-        posterior = self._posterior(request.parameter_uncertainty)
-        return self._starting(request, posterior.present(min(self._paths, most)))
+        return min(most, _ROUGH_PATHS if request.is_rough else most, self._paths)
 
-    def _run(self, request: Request, present: Present) -> Floats:
-        """Paths in the model's individuals, whose first row is the present."""
-        sizes = future_sizes(present, self._additions(request), self.posterior.seed)
-        return np.vstack([present.size, sizes])
+    def _in_users_units(self, sizes: Singles) -> Floats:
+        """They stay in single precision, which is plenty for comparing them."""
+        return cast("Floats", sizes / self.unit if self.is_index else sizes)
 
     def future(self, request: Request) -> Floats:
         """Paths in the user's units, whose first row is the present."""
-        return self._run(request, self._present(request)) / self.unit
+        posterior = self._posterior(request.parameter_uncertainty)
+        sizes = _future(posterior, self._path_count(request), self._course(request))
+        return self._in_users_units(sizes)
+
+    def points_of(self, request: Request) -> NDArray[np.intp]:
+        """The parameter point of each path of `future`."""
+        posterior = self._posterior(request.parameter_uncertainty)
+        return _present(posterior, self._path_count(request)).points
 
     def joint_paths(
         self, request: Request, count: int, rng: np.random.Generator
@@ -149,21 +187,14 @@ class PosteriorPredictor(Predictor):
         present = posterior.present(2 * -(-count // BLOCK) * BLOCK, rng)
         kept = 2 * rng.permutation(len(present.size) // 2)[:count]
         past = posterior.past_of(present.take(kept), rng).sizes
-        ahead = self._ahead(request, present, int(rng.integers(2**62)))
-        return np.vstack([past, ahead[:, kept]]) / self.unit
+        ahead = self._course(request).run(present, int(rng.integers(2**62)))
+        return np.vstack([past, ahead[1:, kept]]) / self.unit
 
     def usual_paths(self, request: Request) -> Floats:
         """The paths of `true_sizes` and of the summary, carried on."""
         past = self._posterior(request.parameter_uncertainty).past
-        ahead = self._ahead(request, past.present, self.posterior.seed)
-        return np.vstack([past.sizes, ahead]) / self.unit
-
-    def _ahead(self, request: Request, present: Present, seed: int) -> Floats:
-        """The sizes after the present, of which there may be no rows."""
-        starting = self._starting(request, present)
-        if not request.steps:
-            return np.empty((0, len(present.size)))
-        return future_sizes(starting, self._additions(request), seed)
+        ahead = self._course(request).run(past.present, self.posterior.seed)
+        return np.vstack([past.sizes, ahead[1:]]) / self.unit
 
     def assumptions(self, request: Request) -> list[str]:
         notes = [_HELD[request.trend]] if request.trend in _HELD else []
@@ -187,32 +218,50 @@ class PosteriorPredictor(Predictor):
         cvs = known_cvs(population, self.posterior.reading)[population.counts > 0]
         return float(np.median(cvs[cvs >= 0])) if (cvs >= 0).any() else math.nan
 
+    def _survey(self, effort: float | None) -> tuple[Errors, str]:
+        """How the counts to come are made, by default as the last was; and a note."""
+        efforts = self.posterior.population.efforts
+        effort = efforts[-1] if effort is None else effort
+        relative, cvs = (
+            np.array([effort / np.median(efforts)]),
+            np.array([self._usual_cv()]),
+        )
+        made = f", at an effort of {effort:.3g}" if np.ptp(efforts) else ""
+        note = f"These are the counts to come, with their error{made}."
+        return errors_of(self.posterior.reading, relative, cvs), note
+
     def forecast(
         self, request: Request, true_size: bool, effort: float | None = None
     ) -> Forecast:
-        posterior, present = self.posterior, self._present(request)
-        paths, population = self._run(request, present), posterior.population
-        notes = self._notes(request, "limits", paths.shape[1])
-        extinct = (paths[1:] == 0).mean(axis=1)
+        posterior, count = (
+            self._posterior(request.parameter_uncertainty),
+            self._path_count(request),
+        )
+        paths, population = (
+            _future(posterior, count, self._course(request)),
+            posterior.population,
+        )
+        extinct = share_of(paths[1:] == 0)
         if self.is_index:
             extinct[:] = np.nan
-        values, level = paths[1:], float(np.median(paths[0]))
-        if not true_size:
-            effort = population.efforts[-1] if effort is None else effort
-            relative = np.array([effort / np.median(population.efforts)])
-            errors = errors_of(
-                posterior.reading, relative, np.array([self._usual_cv()])
-            )
-            values = counts_of(values, present.parameters, errors, posterior.seed)
-            level *= errors.share[0] * np.median(present.parameters.detection)
-            made = (
-                f", at an effort of {effort:.3g}" if np.ptp(population.efforts) else ""
-            )
-            notes.append(f"These are the counts to come, with their error{made}.")
-        values.sort()
-        prospect = Prospect(
-            [(1.0, Sample(values))], values.mean(axis=1), extinct, notes
+        # Limits need fewer paths than a risk does. Mirrored pairs stay together.
+        kept = min(count, _LIMIT_PATHS)
+        chosen = (
+            2 * (np.arange(kept // 2) * count // kept).repeat(2) + np.arange(kept) % 2
         )
+        notes, values = (
+            self._notes(request, "limits", kept),
+            paths[1:].take(chosen, axis=1),
+        )
+        level = float(np.median(paths[0, chosen]))
+        if not true_size:
+            errors, note = self._survey(effort)
+            present = _present(posterior, count).take(chosen)
+            values = counts_of(values, present, errors, posterior.seed)
+            level *= errors.share[0] * self._detection
+            notes.append(note)
+        rows = np.sort(values).astype(float)
+        prospect = Prospect([(1.0, Sample(rows))], rows.mean(axis=1), extinct, notes)
         history = self.panel.series(population)
         return Forecast(
             prospect,
@@ -226,7 +275,7 @@ class PosteriorPredictor(Predictor):
         known, so they take paths of their own: many from each of a few draws.
         """
         paths = self.future(request)
-        mean = Risks(so_far(event(paths)).mean(axis=1)[None], np.ones(1))
+        mean = Risks(share_of(so_far(event(paths)))[None], np.ones(1))
         by_draw = mean
         if request.parameter_uncertainty:
             each = min(_PATHS_A_DRAW, max(_CELLS // request.steps // _DRAWS, 8))
@@ -234,7 +283,9 @@ class PosteriorPredictor(Predictor):
                 each = min(each, _ROUGH_PATHS // _DRAWS)
             draws = self.posterior.present(2 * _DRAWS).take(slice(None, None, 2))
             repeated = draws.take(np.arange(_DRAWS).repeat(each))
-            sizes = self._run(request, self._starting(request, repeated)) / self.unit
+            sizes = self._in_users_units(
+                self._course(request).run(repeated, self.posterior.seed)
+            )
             happened = so_far(event(sizes)).reshape(request.steps, _DRAWS, each)
             by_draw = Risks(happened.mean(axis=2).T, np.full(_DRAWS, 1 / _DRAWS))
         table = risk_table(mean, by_draw, self.coming(request), alpha)

@@ -38,9 +38,9 @@ class TotalPredictor(PosteriorPredictor):
         """Draws of a new count of the total at every time, with the usual effort."""
         posterior = self.posterior
         errors = errors_of(posterior.reading, np.ones(1), np.array([self._usual_cv()]))
-        parameters = posterior.past.present.parameters
-        counts = counts_of(posterior.past.sizes, parameters, errors, posterior.seed)
-        return counts / self.unit
+        past = posterior.past
+        counts = counts_of(past.sizes, past.present, errors, posterior.seed)
+        return counts.astype(float) / self.unit
 
     def _refilled(self, sites: Panel) -> TotalSeries:
         cells = Cells.of(sites, self.series.reading)

@@ -11,8 +11,13 @@ from numpy.typing import NDArray
 from bpinfer._checks import Floats
 from bpinfer._progress import working
 from bpinfer.sites.cells import Cells
-from bpinfer.sites.model import FITTING_STAGES, SiteModel, SiteParameters, parameter_draws
-from bpinfer.statespace.future import _normal_quantiles
+from bpinfer.sites.model import (
+    FITTING_STAGES,
+    SiteModel,
+    SiteParameters,
+    parameter_draws,
+)
+from bpinfer.statespace.future import normal_quantiles
 
 DRAWS = 512
 _TOGETHER = 32  # draws that share their parameters
@@ -52,7 +57,7 @@ class _Filtered(NamedTuple):
 def _normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Cube:
     """By time, draw and site, from a table of quantiles, which is the quickest way."""
     bits = rng.bit_generator.random_raw(math.prod(shape) // 4)
-    return _normal_quantiles().take(bits.view(np.uint16), mode="wrap").reshape(shape)
+    return normal_quantiles().take(bits.view(np.uint16), mode="wrap").reshape(shape)
 
 
 def _single(values: Floats) -> Cube:
@@ -176,7 +181,9 @@ class _Tally:
         self.gaps[:, draws] += _sums(counts, scales * ~block.is_counted)
         self.totals[:, draws] += _sums(sizes, scales)
         rows, places = self.first_rows[columns], np.arange(len(columns))
-        self.firsts[columns, draws] = sizes[rows, :, places] * scales[rows, places, None]
+        self.firsts[columns, draws] = (
+            sizes[rows, :, places] * scales[rows, places, None]
+        )
         self.lasts[columns, draws] = (sizes[-1] * scales[-1]).T
         for rank, at in np.argwhere(self.largest[:, None] == columns):
             self.shown[:, rank, draws] = counts[:, :, at] * scales[:, at, None]

@@ -174,7 +174,9 @@ class SiteModel:
 
     def shared_path(self, at: SiteParameters) -> SharedPath:
         """The posterior of the shared path, given the parameters."""
-        information, score, squares, log_determinant = self._sums(at, self._without_entry(at))
+        information, score, squares, log_determinant = self._sums(
+            at, self._without_entry(at)
+        )
         prior = np.linalg.cholesky(self.shared_covariance(at))
         inner = np.linalg.cholesky(np.eye(len(score)) + prior.T @ information @ prior)
         root = solve_triangular(inner, prior.T, lower=True, check_finite=False).T

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from bpinfer._checks import Floats
+from bpinfer._checks import Floats, Singles
 from bpinfer._ext import filtering
 from bpinfer.data.population import Population
 from bpinfer.exceptions import NumericalError
@@ -27,7 +27,6 @@ from bpinfer.numerics.importance import (
 )
 from bpinfer.statespace.future import Present
 from bpinfer.statespace.model import Parameters, parameters_at
-from bpinfer.statespace.past import Past, draw_past
 from bpinfer.statespace.posterior import Posterior
 from bpinfer.statespace.prior import PRIOR
 from bpinfer.statespace.states import States, first_states
@@ -49,10 +48,11 @@ class Fillings:
 
     def filtered(
         self, parameters: Parameters, fillings: NDArray[np.intp], keeps_all: bool
-    ) -> Floats:
+    ) -> Singles:
         """Run the filter at each point, on the filling that it belongs to."""
-        table, start = parameters.table, np.array(first_states(parameters, self.usual))
-        found = np.empty((len(self.usual.counts) if keeps_all else 1, *start.shape))
+        table, rows = parameters.table, len(self.usual.counts) if keeps_all else 1
+        start = np.array(first_states(parameters, self.usual), np.float32)
+        found = np.empty((rows, *start.shape), np.float32)
         for filling, own in _groups(fillings):
             found[:, :, own] = filtering.run(
                 table.take(own, axis=1),
@@ -129,9 +129,8 @@ class FilledPosterior(Posterior):
     def _fillings(self) -> Fillings:
         return Fillings(self.surveys, self.draws)
 
-    def filling_of(self, points: NDArray[np.intp] | None) -> NDArray[np.intp]:
+    def filling_of(self, points: NDArray[np.intp]) -> NDArray[np.intp]:
         """The filling that each of some points belongs to."""
-        assert points is not None
         return points * self.draws.shape[1] // len(self.sample.weights)
 
     @cached_property
@@ -153,15 +152,10 @@ class FilledPosterior(Posterior):
         copies = np.tile(mean[:, None], len(self.weights))
         return replace(self, sample=self.sample._replace(points=copies))
 
-    def past_of(self, present: Present, rng: np.random.Generator) -> Past:
-        """The past of each of some draws from `present`, given its own filling."""
-
-        def laws_of(paths: Present) -> list[States]:
-            dealt = self.filling_of(paths.points)
-            found = self._fillings.filtered(paths.parameters, dealt, True)
-            return [States(*found[row]) for row in self.surveys.last_of_step]
-
-        return draw_past(present, self.surveys, rng, laws_of)
+    def _laws(self, paths: Present) -> Singles:
+        """Each path has those of its own filling."""
+        dealt = self.filling_of(paths.points)
+        return self._fillings.filtered(paths.parameters, dealt, True)
 
 
 def posterior_of(

@@ -17,9 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
-from bpinfer._checks import Floats
+from bpinfer._checks import Floats, Singles
 from bpinfer.statespace.surveys import INDEX_MEAN, Reading
 
 COORDINATES = (
@@ -61,9 +60,9 @@ class Parameters(NamedTuple):
     detection: Floats
 
     @property
-    def table(self) -> Floats:
+    def table(self) -> Singles:
         """A row a field, for the kernels."""
-        return np.array(self)
+        return np.array(self, np.float32)
 
     def take(self, chosen: NDArray[np.intp] | slice) -> Parameters:
         """Some of the points."""
@@ -75,8 +74,13 @@ class Parameters(NamedTuple):
         return np.where(self.pull > 0, 0, np.where(self.trend_sd > 0, 1, 2))
 
 
+def expit(x: Floats) -> Floats:
+    """The logistic function. SciPy's own is several times as slow."""
+    return 1 / (1 + np.exp(-np.maximum(x, -80)))
+
+
 def _chance_of(extra_sd: Floats) -> Floats:
-    return _USUAL_CHANCE / np.hypot(1, extra_sd / _RARE_BEYOND)
+    return _USUAL_CHANCE / np.sqrt(1 + (extra_sd / _RARE_BEYOND) ** 2)
 
 
 def _counting(
@@ -110,7 +114,7 @@ def parameters_at(points: Floats, reading: Reading) -> Parameters:
     at = dict(zip(COORDINATES, points, strict=True))
     shock_sd = 2.5 * expit(at["shock"])
     crash_extra, slip_sd = 2.5 * expit(at["crash"]), 4 * expit(at["slip"])
-    crash_sd = np.hypot(WIDENING * shock_sd, crash_extra)
+    crash_sd = np.sqrt((WIDENING * shock_sd) ** 2 + crash_extra**2)
     crash_mean, crash_chance = -_CRASH_SHIFT * crash_sd, _chance_of(crash_extra)
     count_sd, count_scatter, detection = _counting(at, reading)
     span = _MOST_DEMOGRAPHIC / _LEAST_DEMOGRAPHIC

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bpinfer._checks import Floats
+from bpinfer._checks import Floats, Singles
 from bpinfer.data.population import Population
 from bpinfer.numerics.importance import (
     NormalMixture,
@@ -21,12 +21,12 @@ from bpinfer.statespace.future import BLOCK, Present, future_sizes
 from bpinfer.statespace.model import KINDS, Parameters, parameters_at
 from bpinfer.statespace.past import Past, draw_past
 from bpinfer.statespace.prior import PRIOR
-from bpinfer.statespace.states import States, first_states, last_states
+from bpinfer.statespace.states import States, filtered, first_states, last_states
 from bpinfer.statespace.surveys import Reading, Surveys, surveys_of
 
 # With these, another seed moves a risk by about 0.002.
-EFFECTIVE_POINTS, PATHS = 4096, 65_536
-PAST_PATHS = 4096
+EFFECTIVE_POINTS, PATHS = 3000, 65_536
+PAST_PATHS = 2048
 MOST_CANDIDATES = 64  # more are taken for this many
 _PRESENT, _PAST, _SURVIVAL = range(3)  # each has a random stream of its own
 
@@ -39,6 +39,7 @@ class Posterior:
     reading: Reading
     sample: WeightedPoints  # before any correction for survival
     seed: int
+    known_states: States | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
@@ -51,13 +52,18 @@ class Posterior:
         prior: NormalMixture = PRIOR,
     ) -> Posterior:
         """Sample the posterior."""
-        surveys = surveys_of(population, reading)
+        surveys, batches = surveys_of(population, reading), []
 
         def loglike(points: Floats) -> Floats:
-            return last_states(parameters_at(points, reading), surveys).loglik
+            batches.append(last_states(parameters_at(points, reading), surveys))
+            return batches[-1].loglik.astype(float)
 
-        sampler = Sampler(loglike, prior, np.random.default_rng(seed))
-        return cls(population, reading, sampler.sample(effective_points), seed)
+        sample = Sampler(loglike, prior, np.random.default_rng(seed)).sample(
+            effective_points
+        )
+        # The sample is made of the last batches, whose states need not be found again.
+        states = States(*np.hstack(batches)[:, -len(sample.weights) :])
+        return cls(population, reading, sample, seed, known_states=states)
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A fresh generator, so that no answer depends on what was asked before it."""
@@ -76,7 +82,7 @@ class Posterior:
     @cached_property
     def states(self) -> States:
         """The present state's law at each point."""
-        return last_states(self.parameters, self.surveys)
+        return self.known_states or last_states(self.parameters, self.surveys)
 
     @property
     def dead(self) -> Floats:
@@ -89,39 +95,47 @@ class Posterior:
         """Those of the points, corrected for survival if there were candidates."""
         if not self.reading.is_corrected:
             return self.sample.weights
-        weights = self.sample.weights * self.states.alive * self._selection_factors()
+        points = np.arange(len(self.sample.weights))
+        weights = self.sample.weights * self.selection(points, self.reading.candidates)
         return weights / weights.sum()
 
-    def _survivors(self, parameters: Parameters, turn: int) -> NDArray[np.bool_]:
-        """Whether a like population, begun at the first size, lasts the study."""
-        start = first_states(parameters, self.surveys)
-        on_size, nothing = np.array([[1.0], [0.0], [0.0]]), np.zeros(1)
-        known_size = start.updated(on_size, error=nothing, noise=nothing)
-        present = Present.drawn(parameters, known_size, self.rng(_SURVIVAL, turn))
-        added = self.surveys.added_by_step[1:]
-        return future_sizes(present, added, self.seed + 1 + turn)[-1] > 0
+    def _survivors(self, points: NDArray[np.intp], tries: int) -> NDArray[np.int64]:
+        """At each point, how many of some like populations last the study.
 
-    def _selection_factors(self) -> Floats:
-        """(1 - (1 - S)^N) / S at each point, for N candidates that last with chance S.
-
-        This is the sum of (1 - S)^j over j below N. Each term is estimated without
-        bias by the chance that j of some simulated populations all died.
+        They begin at the first size. Mirrored paths are not independent, so each pair
+        is split between two points.
         """
-        candidates = self.reading.candidates
+        at = self.parameters.take(points)
+        start, none = first_states(at, self.surveys), np.zeros(len(points))
+        known_size = start._replace(xx=none, xk=none, kk=start.kk - start.xx)
+        each, added = np.arange(len(points)), self.surveys.added_by_step[1:]
+        survivors, rng = np.zeros(len(points), np.int64), self.rng(_SURVIVAL)
+        for turn in range(tries):
+            present = Present.drawn(at, known_size, each, rng).take(
+                slice(None, None, 2)
+            )
+            survivors += future_sizes(present, added, self.seed + 1 + turn)[-1] > 0
+        return survivors
+
+    def selection(self, points: NDArray[np.intp], candidates: float) -> Floats:
+        """The factor on some points' weights, for one survivor of N candidates.
+
+        It is the chance of being alive now, times (1 - (1 - S)^N) / S, where each lasts
+        with chance S. That is the sum of (1 - S)^j over j below N, and each term is
+        estimated without bias by the chance that j of some simulated ones all died.
+        """
         tries = int(np.clip(np.ceil(candidates), 16, MOST_CANDIDATES))
-        survivors = [self._survivors(self.parameters, turn) for turn in range(tries)]
-        deaths = tries - np.sum(survivors, axis=0)
-        factors, term = np.zeros(len(deaths)), np.ones(len(deaths))
+        deaths = tries - self._survivors(points, tries)
+        factors, term = np.zeros(len(points)), np.ones(len(points))
         for j in range(tries):
-            factors += np.clip(candidates - j, 0, 1) * term
+            factors += min(max(candidates - j, 0), 1) * term
             term *= np.maximum(deaths - j, 0) / (tries - j)
-        return factors
+        return self.states.alive[points] * factors
 
     @cached_property
     def survival(self) -> float:
         """The chance that a like population would have lasted the study."""
-        chosen = resampled(self.weights, 4096)
-        return float(self._survivors(self.parameters.take(chosen), 0).mean())
+        return float(self._survivors(resampled(self.weights, 4096), 1).mean())
 
     def among(self, candidates: float) -> Posterior:
         """The posterior for one survivor of that many."""
@@ -144,19 +158,24 @@ class Posterior:
         """The same counts, with the coordinates held at their posterior mean."""
         copies = np.tile((self.sample.points @ self.weights)[:, None], BLOCK)
         sample = self.sample._replace(points=copies, weights=np.full(BLOCK, 1 / BLOCK))
-        return replace(self, sample=sample)
+        return replace(self, sample=sample, known_states=None)
 
     def present(self, paths: int, rng: np.random.Generator | None = None) -> Present:
         """Draws of the parameters and the present state. Each pair shares a point."""
         rng = rng or self.rng(_PRESENT)
-        chosen = resampled(self.weights, paths // 2, rng.random()).repeat(2)
-        states = self.states._replace(dead=self.dead).take(chosen)
-        drawn = Present.drawn(self.parameters.take(chosen), states, rng)
-        return drawn._replace(points=chosen)
+        pairs = resampled(self.weights, paths // 2, rng.random())
+        states = self.states._replace(dead=self.dead)
+        drawn = Present.drawn(self.parameters, states, pairs, rng)
+        known = self.surveys.known_sizes[-1]
+        return drawn if np.isnan(known) else drawn.from_size(known)
+
+    def _laws(self, paths: Present) -> Singles:
+        """The filter's law after every row, for each of some paths."""
+        return filtered(paths.parameters, self.surveys, keeps_all=True)
 
     def past_of(self, present: Present, rng: np.random.Generator) -> Past:
         """The past of each of some draws from `present`."""
-        return draw_past(present, self.surveys, rng)
+        return draw_past(present, self.surveys, self._laws, rng)
 
     @cached_property
     def past(self) -> Past:

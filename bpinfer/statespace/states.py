@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bpinfer._checks import Floats
+from bpinfer._checks import Floats, Singles
 from bpinfer._ext import filtering
 from bpinfer.statespace.model import Parameters
 from bpinfer.statespace.surveys import Surveys
@@ -47,56 +47,28 @@ class States(NamedTuple):
         """Those of some points."""
         return States(*(field[chosen] for field in self))
 
-    def _times(self, slopes: Floats) -> Floats:
-        """The covariance matrix times three rows."""
-        on_x, on_b, on_k = slopes
-        return np.array(
-            [
-                self.xx * on_x + self.xb * on_b + self.xk * on_k,
-                self.xb * on_x + self.bb * on_b + self.bk * on_k,
-                self.xk * on_x + self.bk * on_b + self.kk * on_k,
-            ]
-        )
-
-    def variance(self, slopes: Floats) -> Floats:
-        """That of a linear function of the state."""
-        return np.maximum((slopes * self._times(slopes)).sum(axis=0), 0)
-
-    def updated(self, slopes: Floats, error: Floats, noise: Floats) -> States:
-        """Kalman's update by a linear function of the state, seen with some noise."""
-        x, b, k = covariances = self._times(slopes)
-        variance = np.maximum((slopes * covariances).sum(axis=0), 0) + noise
-        x_gain, b_gain, k_gain = covariances / variance
-        return self._replace(
-            x=self.x + x_gain * error,
-            b=self.b + b_gain * error,
-            k=self.k + k_gain * error,
-            xx=np.maximum(self.xx - x_gain * x, 0),
-            xb=self.xb - x_gain * b,
-            xk=self.xk - x_gain * k,
-            bb=self.bb - b_gain * b,
-            bk=self.bk - b_gain * k,
-            kk=self.kk - k_gain * k,
-        )
-
-    def draw(self, normals: Floats) -> Floats:
-        """Rows of x, b and k, from three rows of normals, by Cholesky's factor."""
+    def spread(self) -> Floats:
+        """Cholesky's factor of the covariance, in rows xx, bx, bb, kx, kb, kk."""
         x_sd = np.sqrt(self.xx + 1e-14)
-        b_on_x, k_on_x = (
-            _within(self.xb / x_sd, self.bb),
-            _within(self.xk / x_sd, self.kk),
-        )
+        b_on_x = _within(self.xb / x_sd, self.bb)
+        k_on_x = _within(self.xk / x_sd, self.kk)
         b_sd = np.sqrt(np.maximum(self.bb - b_on_x**2, 1e-30))
         k_on_b = _within((self.bk - b_on_x * k_on_x) / b_sd, self.kk - k_on_x**2)
         k_sd = np.sqrt(np.maximum(self.kk - k_on_x**2 - k_on_b**2, 0))
+        return np.array([x_sd, b_on_x, b_sd, k_on_x, k_on_b, k_sd])
+
+    def drawn(
+        self, points: NDArray[np.intp], normals: Singles
+    ) -> tuple[Floats, Floats]:
+        """At some points: the means of (x, b, k), and a draw's departures from them."""
+        x_sd, b_on_x, b_sd, k_on_x, k_on_b, k_sd = self.spread().take(points, axis=1)
         first, second, third = normals
-        return np.array(
-            [
-                self.x + x_sd * first,
-                self.b + b_on_x * first + b_sd * second,
-                self.k + k_on_x * first + k_on_b * second + k_sd * third,
-            ]
-        )
+        departures = [
+            x_sd * first,
+            b_on_x * first + b_sd * second,
+            k_on_x * first + k_on_b * second + k_sd * third,
+        ]
+        return np.array(self[:3]).take(points, axis=1), np.array(departures)
 
 
 def first_states(parameters: Parameters, surveys: Surveys) -> States:
@@ -117,14 +89,12 @@ def first_states(parameters: Parameters, surveys: Surveys) -> States:
     )  # fmt: skip
 
 
+def filtered(parameters: Parameters, surveys: Surveys, keeps_all: bool) -> Singles:
+    """The fields of `States` after each row or after the last, by row, field, point."""
+    start = np.array(first_states(parameters, surveys), np.float32)
+    return filtering.run(parameters.table, surveys.table, start, keeps_all)
+
+
 def last_states(parameters: Parameters, surveys: Surveys) -> States:
     """The state after the last count, with the log likelihood of them all."""
-    start = np.array(first_states(parameters, surveys))
-    return States(*filtering.run(parameters.table, surveys.table, start, False)[0])
-
-
-def every_state(parameters: Parameters, surveys: Surveys) -> list[States]:
-    """The state at each step, given the counts up to it."""
-    start = np.array(first_states(parameters, surveys))
-    found = filtering.run(parameters.table, surveys.table, start, True)
-    return [States(*found[row]) for row in surveys.last_of_step]
+    return States(*filtered(parameters, surveys, keeps_all=False)[0])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bpinfer._checks import Floats
+from bpinfer._checks import Floats, Singles
 from bpinfer.data.population import Population
 
 # An index is scaled to this mean, where chance births and deaths are as nothing.
@@ -65,16 +65,16 @@ class Surveys(NamedTuple):
         return self.counts / self.errors.share
 
     @property
-    def table(self) -> Floats:
+    def table(self) -> Singles:
         """The rows for the kernel."""
         moves = np.diff(self.steps, prepend=0)
         columns = [moves, self.added, self.counts, *self.errors, self._near_small()]
-        return np.column_stack(columns).astype(float)
+        return np.column_stack(columns).astype(np.float32)
 
     def _near_small(self) -> NDArray[np.bool_]:
         """Mark the small counts, the counts beside them and the gaps around those."""
         seen = np.flatnonzero(~np.isnan(self.counts))
-        is_small = ((self.counts + 1) / self.errors.share)[seen] < _NEAR_SMALL
+        is_small = ((self.counts - 0.5) / self.errors.share)[seen] < _NEAR_SMALL
         is_near = np.convolve(is_small, np.ones(3))[1:-1]
         return np.interp(np.arange(len(self.counts)), seen, is_near) > 0
 
@@ -82,6 +82,15 @@ class Surveys(NamedTuple):
     def added_by_step(self) -> Floats:
         """Releases less removals in the step that leads to each time."""
         return np.bincount(self.steps, self.added).astype(float)
+
+    @property
+    def known_sizes(self) -> Floats:
+        """The size at each step where all were counted with no error, and else NaN."""
+        share, own, *known = self.errors
+        is_exact = (share == 1) & (own == 0) & ~np.any(known, axis=0)
+        sizes = np.full(self.steps[-1] + 1, np.nan)
+        sizes[self.steps[is_exact]] = np.round(self.counts[is_exact])
+        return sizes
 
     @property
     def last_of_step(self) -> NDArray[np.intp]:

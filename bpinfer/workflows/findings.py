@@ -11,7 +11,7 @@ import numpy as np
 
 from bpinfer._checks import Floats
 from bpinfer.results.posterior_predictor import PosteriorPredictor
-from bpinfer.results.predictor import Request, so_far
+from bpinfer.results.predictor import Request, share_of, so_far
 from bpinfer.workflows.history import History
 
 HORIZONS = (5, 10, 20)
@@ -19,6 +19,7 @@ USUAL_CANDIDATES = 20  # for showing what a correction would do
 SAFE = 0.95  # a survival at least this likely needs no correction
 OTHER_SHARE = 0.1  # for showing what another reading would give
 _OTHER_ODDS = 3.0  # the Bayes factor from which that reading is shown
+_FEW_POINTS = 1024
 _SMALL = 300  # above this median count, the reading makes no difference to the fit
 
 
@@ -41,7 +42,7 @@ class Correction(NamedTuple):
 def dangers(predictor: PosteriorPredictor, request: Request) -> Dangers:
     """Both chances, from the same paths."""
     sizes = predictor.future(request)
-    extinction = so_far(sizes == 0).mean(axis=1)
+    extinction = share_of(so_far(sizes == 0))
     if predictor.is_index:
         extinction[:] = math.nan
     return Dangers(extinction, so_far(sizes <= sizes[0] / 2).mean(axis=1))
@@ -96,11 +97,21 @@ class Findings:
         plain = posterior.among(1) if is_used else posterior
         if (survival := plain.survival) >= SAFE:
             return None
-        candidates = posterior.reading.candidates if is_used else USUAL_CANDIDATES
-        other = PosteriorPredictor(
-            self.panel, plain if is_used else posterior.among(candidates)
-        )
-        risk = float(dangers(other, self.request).extinction[-1])
         if is_used:
-            return Correction(survival, candidates, plain=risk, corrected=own)
-        return Correction(survival, candidates, plain=own, corrected=risk)
+            risk = dangers(
+                PosteriorPredictor(self.panel, plain), self.request
+            ).extinction
+            return Correction(survival, posterior.reading.candidates, risk[-1], own)
+        return Correction(survival, USUAL_CANDIDATES, own, own + self._shift())
+
+    def _shift(self) -> float:
+        """What the usual correction would add to the last risk, by reweighting paths.
+
+        A few points stand for all, each with the share of its paths that died.
+        """
+        points = self.predictor.points_of(self.request)
+        died = (self.predictor.future(self.request) == 0).any(axis=0)
+        risks = np.bincount(points, died) / np.maximum(np.bincount(points), 1)
+        few = points[np.arange(_FEW_POINTS) * len(points) // _FEW_POINTS]
+        factors = self.posterior.selection(few, USUAL_CANDIDATES)
+        return float(np.average(risks[few], weights=factors) - risks[few].mean())

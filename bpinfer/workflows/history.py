@@ -87,6 +87,7 @@ class History:
 
     def __init__(self, posterior: Posterior) -> None:
         self.posterior, self.past = posterior, posterior.past
+        self.parameters = self.past.present.parameters
         self.unit = posterior.surveys.unit
         self.span = len(self.past.sizes) - 1
 
@@ -151,7 +152,7 @@ class History:
     @property
     def counting_share(self) -> Range:
         """The share of a change in the counts, by variance, that is counting error."""
-        at, surveys = self.past.present.parameters, self.posterior.surveys
+        at, surveys = self.parameters, self.posterior.surveys
         seen = ~np.isnan(surveys.counts)
         share, own, variance, scatter, _ = (np.median(x[seen]) for x in surveys.errors)
         size = np.maximum(np.median(self.past.sizes, axis=0), 1)
@@ -166,7 +167,7 @@ class History:
     def capacity(self) -> Capacity:
         """Its level counts each draw by the strength of its pull."""
         present, level = self.past.present, np.nan
-        if (pull := present.parameters.pull).any():
+        if (pull := self.parameters.pull).any():
             log = np.quantile(
                 present.capacity, 0.5, weights=pull, method="inverted_cdf"
             )
@@ -174,7 +175,7 @@ class History:
         return Capacity(float(self.posterior.kind_shares[0]), capacity_chance(), level)
 
     def _slip_at(self, row: int) -> Slip | None:
-        at, surveys = self.past.present.parameters, self.posterior.surveys
+        at, surveys = self.parameters, self.posterior.surveys
         step, count = int(surveys.steps[row]), surveys.counts[row]
         share, own, variance, scatter, may_slip = (x[row] for x in surveys.errors)
         expected = share * at.detection * self.past.sizes[step]

@@ -73,6 +73,7 @@ class ModelAccount(Account):
         self.is_index = findings.predictor.is_index
 
     def summary(self, hindcast: pd.DataFrame | None, notes: list[str]) -> PlainSummary:
+        survival = self._survival()  # first, while the main paths are still at hand
         lines = {
             "In short": f"{self._past_in_short()} {self._future_in_short()}".strip(),
             f"Size in {self.label(self.span)}": self.present_size(self.history.size),
@@ -83,7 +84,7 @@ class ModelAccount(Account):
             "Noise": self.noise(self.history.counting_share),
             "Capacity": self._capacity(),
             "Track record": self.track_record(hindcast),
-            "Survival": self._survival(),
+            "Survival": survival,
         }
         scenario = self.findings.predictor.assumptions(self.findings.request)
         if self.findings.request.trend in (None, "fades"):

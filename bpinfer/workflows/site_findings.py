@@ -49,7 +49,9 @@ class SiteFindings(NamedTuple):
         """A site's size is its share of the total's, so that the two agree."""
         cells = series.cells
         paths = _paths_by_filling(posterior, filling.gaps.shape[1])
-        firsts = filling.first_shares * paths[cells.times - cells.times[0]][cells.first_rows]
+        firsts = (
+            filling.first_shares * paths[cells.times - cells.times[0]][cells.first_rows]
+        )
         lasts = filling.last_shares * paths[-1]
         ratios = np.where(lasts > 0, np.inf, 1.0)
         changes = _ranges(np.divide(lasts, firsts, out=ratios, where=firsts > 0)) - 1

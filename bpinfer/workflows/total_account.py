@@ -90,7 +90,10 @@ class TotalAccount(ModelAccount):
 
     def track_record(self, hindcast: pd.DataFrame | None) -> str:
         text = super().track_record(hindcast)
-        if hindcast is None or (self.totals["share_counted"][hindcast.index] == 1).all():
+        if (
+            hindcast is None
+            or (self.totals["share_counted"][hindcast.index] == 1).all()
+        ):
             return text
         return f"{text} Those totals are partly filled in."
 
@@ -110,7 +113,9 @@ class TotalAccount(ModelAccount):
         """Such as "1979 to 1984, 1987 and 1990"."""
         runs = np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1)
         named = [
-            " to ".join(str(self.label(x)) for x in dict.fromkeys(run[[0, -1]].tolist()))
+            " to ".join(
+                str(self.label(x)) for x in dict.fromkeys(run[[0, -1]].tolist())
+            )
             for run in runs
         ]
         if len(named) > _MOST_RUNS:
@@ -130,7 +135,11 @@ class TotalAccount(ModelAccount):
         if steps[0] == 0:
             text += f" The change since {self.label(0)} rests on that."
         if steps[-1] == self.span:
-            text += " So do the present size and the risks." if steps[0] == 0 else " The present size and the risks rest on that."
+            text += (
+                " So do the present size and the risks."
+                if steps[0] == 0
+                else " The present size and the risks rest on that."
+            )
         return [text]
 
     def _unlinked(self) -> list[str]:
@@ -159,7 +168,11 @@ class TotalAccount(ModelAccount):
     def _ended(self) -> list[str]:
         cells = self.cells
         ended_occupied = cells.rates[cells.last_rows, range(cells.shape[1])] > 0
-        if not (early := int(np.sum((cells.last_rows < cells.shape[0] - 1) & ended_occupied))):
+        if not (
+            early := int(
+                np.sum((cells.last_rows < cells.shape[0] - 1) & ended_occupied)
+            )
+        ):
             return []
         return [
             f"{_were(early)} in use when last counted, before {self.label(self.span)}. "
@@ -179,9 +192,13 @@ class TotalAccount(ModelAccount):
     def _assumptions(self) -> list[str]:
         notes, cells = [], self.cells
         if empty := int(np.sum(~cells.is_occupied & ~cells.is_counted.all(axis=0))):
-            notes.append(f"{_were(empty)} always empty when counted, and filled with zeros.")
+            notes.append(
+                f"{_were(empty)} always empty when counted, and filled with zeros."
+            )
         if len(self.sites) > 1 and self.panel.has_se:
-            notes.append("The standard errors of the sites are taken to be independent.")
+            notes.append(
+                "The standard errors of the sites are taken to be independent."
+            )
         if len(self.sites) > 1 and np.ptp(cells.visits.efforts):
             notes.append("Each site's counts are brought to its own median effort.")
         return notes
@@ -226,13 +243,17 @@ class TotalAccount(ModelAccount):
     def _parameter_table(self) -> str:
         rows = {
             _PARAMETERS[name].format(unit=self.unit): [f"{x:.2g}" for x in figures]
-            for name, figures in zip(SiteParameters._fields, self.parameters.T, strict=True)
+            for name, figures in zip(
+                SiteParameters._fields, self.parameters.T, strict=True
+            )
         }
         table = pd.DataFrame.from_dict(rows, orient="index")
         return html_table(["Parameter of the sites", "Median", "2.5%", "97.5%"], table)
 
     def appendix(self) -> str:
-        which = "sites" if len(self.sites) <= _MOST_ROWS else f"{_MOST_ROWS} largest sites"
+        which = (
+            "sites" if len(self.sites) <= _MOST_ROWS else f"{_MOST_ROWS} largest sites"
+        )
         return (
             f"<h2>The totals</h2>\n{self._totals_table()}"
             f"<h2>The {which}</h2>\n{self._sites_table()}"

@@ -96,7 +96,9 @@ def _site_panel(counts: Any, options: dict[str, Any]) -> Panel:
     if isinstance(counts, pd.DataFrame):
         refuse_mixed_species(counts.columns)
         if options["step"] is None and counts.index.dtype.kind == "i":
-            _check_size(counts.index[counts.notna().any(axis=1)].nunique(), counts.shape[1])
+            _check_size(
+                counts.index[counts.notna().any(axis=1)].nunique(), counts.shape[1]
+            )
     sites = panel_of(Census(counts, exact=False, **options))
     times = np.unique(np.concatenate([each.times for each in sites.populations]))
     _check_size(len(times), len(sites.populations))
