@@ -25,6 +25,7 @@ import bpinfer as bp
 
 YEARS, FIRST_YEAR, GENERATION = 25, 1996, 5
 WINDOW = 3 * GENERATION
+SPANS = (YEARS - 1, WINDOW, 5)  # of the changes whose limits are tested
 DECLINES = {"CR": 0.8, "EN": 0.5, "VU": 0.3}
 OUTCOMES = [*DECLINES, "none"]
 # How each course of the trend is simulated: its seed and the number of populations.
@@ -85,7 +86,7 @@ def trial(population: Simulated) -> dict[str, float | str]:
     sizes, counts = population
     study, end = bp.assess(counts), sizes.index[-1]
     row = {}
-    for years in (YEARS - 1, WINDOW, 5):
+    for years in SPANS:
         found = study.change(end - years, end)
         truth = sizes[end] / sizes[end - years] - 1
         row[f"Last {years} years"] = found["lower"] <= truth <= found["upper"]
@@ -130,6 +131,7 @@ def accuracy() -> None:
     """The coverage of `change`, and the categories of A2."""
     tables = {course: trials(course) for course in COURSES}
     held = pd.DataFrame({x: y.filter(like="Last").mean() for x, y in tables.items()})
+    held.loc["All three"] = held.mean()
     show(held.map("{:.1%}".format).reset_index(names="Change"))
     right = {
         course: table.iloc[:, -4:].eq(table["truth"], axis=0).mean()
@@ -138,6 +140,24 @@ def accuracy() -> None:
     show(pd.DataFrame(right).map("{:.1%}".format).reset_index(names="Method"))
     print("True categories:", tables["steady"]["truth"].value_counts().to_dict(), "\n")
     show(calibration(tables["steady"]))
+
+
+def fits(count: int = 150) -> None:
+    """The coverage of a fit by maximum likelihood, on the first steady populations."""
+    rng, held, at_zero = np.random.default_rng(COURSES["steady"][0]), [], []
+    for _ in tqdm(range(count), "fits", disable=None):
+        sizes, counts = simulated("steady", rng)
+        model = bp.GaltonWatson(counts, "poisson", "gamma", counting="lognormal")
+        result = model.fit()
+        paths = result.paths(n=2000, rng=0)
+        at_zero.append((result.params == 0).any())
+        for start in (-1 - years for years in SPANS):
+            lower, upper = (paths.iloc[-1] / paths.iloc[start]).quantile([0.025, 0.975])
+            held.append(lower <= sizes.iloc[-1] / sizes.iloc[start] <= upper)
+    print(
+        f"A fit's limits held {np.mean(held):.1%}. It estimated a spread at 0 in "
+        f"{np.mean(at_zero):.0%} of {count} populations.\n"
+    )
 
 
 def cranes() -> None:
@@ -166,12 +186,12 @@ def question_seconds(study: bp.Assessment, target: float) -> dict[str, float]:
 
 def cost() -> None:
     """The median time on the real series of `waits.py`, and the most memory."""
-    fresh, summarised, baselines, peaks = [], [], [], []
+    fresh, again, baselines, peaks = [], [], [], []
     for counts in tqdm(chosen_series(), "cost", disable=None):
         study, target = bp.assess(counts), 2 * counts.max()
         fresh.append(question_seconds(study, target))
         # The first round has drawn the past, as a summary or `true_size` would have.
-        summarised.append(question_seconds(study, target))
+        again.append(question_seconds(study, target))
         baselines.append(seconds(partial(local_level, counts)))
         tracemalloc.start()
         study.red_list(40, 0.7)  # every window ahead is of 100 years
@@ -181,7 +201,7 @@ def cost() -> None:
     table = pd.DataFrame(
         {
             "Straight after `assess`": pd.DataFrame(fresh).median(),
-            "Once the past is drawn": pd.DataFrame(summarised).median(),
+            "Once the past is drawn": pd.DataFrame(again).median(),
         }
     )
     show((table / unit).map("{:.1f} G".format).reset_index(names="Question"))
@@ -189,7 +209,7 @@ def cost() -> None:
 
 
 def main() -> None:
-    studies = {x.__name__: x for x in (cranes, accuracy, cost)}
+    studies = {x.__name__: x for x in (cranes, accuracy, fits, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", nargs="*", choices=studies, default=list(studies))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):

@@ -150,6 +150,13 @@ def test_paths_carry_the_uncertainty_of_the_parameters():
         assert_allclose(ends.quantile([0.05, 0.5, 0.95]), exact.iloc[-1], rtol=0.04)
 
 
+def test_a_spread_that_is_estimated_at_zero_is_noted():
+    model = bp.GaltonWatson([100, 104, 99, 103, 101, 105], environment="gamma")
+    free, held = (model.fit(fixed=x).change() for x in (None, {"env_var": 0}))
+    assert any("env_var is estimated at 0" in x for x in free.attrs["notes"])
+    assert not any("env_var" in x for x in held.attrs["notes"])
+
+
 def test_an_average_deals_its_paths_by_weight():
     model = bp.GaltonWatson([1000, 1100, 1000], "poisson")
     fits = [model.fit(fixed={"m": m}) for m in (0.5, 1.5)]

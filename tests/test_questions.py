@@ -171,6 +171,7 @@ def test_a_window_may_be_a_fraction_and_stops_100_years_ahead():
         table = result.red_list(years)
         assert_allclose(table["estimate"][:3], 0.97 ** (3 * years) - 1, atol=3e-4)
     assert "10.7 years (36% of the window) are extrapolated" in table.loc["A2", "note"]
+    assert table.attrs["extended_back"][0] == "A2"
     table = result.red_list(50)
     assert table.loc["A2", "start"] == 1870
     assert table.loc["A3", "end"] == 2120 and table.loc["A4", "end"] <= 2120
@@ -261,6 +262,10 @@ def test_the_summary_and_the_report():
     chance = study().recovery(20, 40)["chance"].iloc[-1]
     assert f"{spoken(chance)} within 20 years" in summary.lines["Recovery"]
     assert max(map(len, str(summary).splitlines())) <= 78
+    assert (
+        "only part of the past in A2"
+        in study().summary(generation_time=9).lines["Red List"]
+    )
     assert "Red List" not in str(study().summary())
     page = study().to_html(**asked)
     assert page.count("<img") == 3 and "not a listing" in page

@@ -58,9 +58,14 @@ def _draw_row(ax: Axes, height: int, row: pd.Series, bands: list[_Band]) -> None
     label.set(horizontalalignment=side, fontweight="bold")
 
 
-def _row_label(name: str, row: pd.Series) -> str:
-    times = "" if pd.isna(row["start"]) else f"\n{row['start']} to\n{row['end']}"
-    return f"{name}, {_KINDS[name]}{times}"
+def _row_label(table: pd.DataFrame, name: str) -> str:
+    start, end = table.loc[name, "start"], table.loc[name, "end"]
+    lines = [f"{name}, {_KINDS[name]}"]
+    if not pd.isna(start):
+        lines += [f"{start} to", f"{end}"]
+    if name in table.attrs["extended_back"]:
+        lines.append("(starts before\nthe counts)")
+    return "\n".join(lines)
 
 
 def plot_reductions(
@@ -78,7 +83,8 @@ def plot_reductions(
     for height, (_, row) in enumerate(table.iterrows()):
         _draw_row(ax, height, row, bands)
     ax.set(xlim=(-1, right), ylim=(len(table) - 0.5, -0.5))
-    ax.set_yticks(range(len(table)), [_row_label(*x) for x in table.iterrows()])
+    ax.set_yticks(range(len(table)), [_row_label(table, x) for x in table.index])
+    ax.tick_params(axis="y", labelsize="small")
     ticks = [*edges[:-1], 0, *(x for x in (0.25, 0.5) if x <= right)]
     ax.set_xticks(ticks, [f"{100 * x:+.0f}" if x else "0" for x in ticks])
     ax.set_xlabel("Change in per cent, with 95% limits and each band's chance")

@@ -74,9 +74,22 @@ def luck(fit: Fit) -> list[str]:
     ]
 
 
+def no_spread(fit: Fit) -> list[str]:
+    """Say so where a source of noise is estimated at none, as many draws then have."""
+    estimate = fit.estimate
+    return [
+        f"{name} is estimated at 0, which few counts often give by chance, so these "
+        "limits may be too narrow. Those of assess() allow for more."
+        for name, value in zip(estimate.names, estimate.values, strict=True)
+        if name in ("env_var", "count_cv") and value == 0 and name not in estimate.fixed
+    ]
+
+
 def beyond(panel: Panel, steps: int) -> list[str]:
     """Say so where a horizon is longer than the study itself."""
     span = int(panel.starts[1].max())
+    if steps <= span:
+        return []
     return [
         f"{steps:,} steps ahead is far beyond what {span:,} steps of counts support."
-    ] * (steps > span)
+    ]

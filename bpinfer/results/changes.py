@@ -153,6 +153,7 @@ class JointPaths:
         notes = [
             f"The figures rest on {self.sizes.shape[1]:,} paths of the true size.",
             *cautions.beyond(self.predictor.panel, request.steps),
+            *self.predictor.doubts(),
         ]
         if request.steps:
             notes += self.predictor.assumptions(request)

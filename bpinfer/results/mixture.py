@@ -203,6 +203,10 @@ class Mixture(Predictor):
         ahead = (x.scenario(self._own(request, x)) for _, x in self.members)
         return list(dict.fromkeys(x for each in ahead if each for x in each.notes))
 
+    def doubts(self) -> list[str]:
+        found = (x for _, each in self.members for x in cautions.no_spread(each.fit))
+        return list(dict.fromkeys(found))
+
     def _without_last(self, steps: int) -> Mixture:
         """The same models, fitted again to fewer counts."""
         fits = [x.fit.again(without_last(x.fit.panel, steps)) for _, x in self.members]

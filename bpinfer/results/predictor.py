@@ -107,6 +107,10 @@ class Predictor(ABC):
         """What a scenario takes for granted."""
         return []
 
+    def doubts(self) -> list[str]:
+        """Reasons to think the joint paths too sure of themselves."""
+        return []
+
     @abstractmethod
     def hindcast(self, steps: int) -> pd.DataFrame:
         """The last counts, beside a forecast that was made without them."""

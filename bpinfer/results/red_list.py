@@ -335,6 +335,9 @@ class RedList:
         ]
         table["note"] = pd.Series(notes, dtype=object)
         table.index = pd.Index(list(criteria), name="criterion")
+        table.attrs["extended_back"] = [
+            name for name, x in criteria.items() if x.steps and x.steps[0] < 0
+        ]
         table.attrs["notes"] = [
             NO_LISTING,
             f"A generation is {self.generation_time:g} years, and the present is "

@@ -80,7 +80,7 @@ def _cells(criterion: str, row: pd.Series) -> list[str]:
     chances = [percent(row[x]) for x in OUTCOMES]
     if criterion == "E":  # a risk reaches a threshold or it does not
         chances = ["yes" if row[x] else "" for x in OUTCOMES]
-    times = str(start) if start == end else f"{start}-{end}"
+    times = str(start) if start == end else f"{start} to {end}"
     return [times, middle, f"{lower} to {upper}", *chances]
 
 
@@ -131,6 +131,10 @@ class Answers:
             )
         if empty := list(table.index[table["estimate"].isna()]):
             sentences.append(f"{in_a_list(empty)} could not be judged.")
+        if early := table.attrs["extended_back"]:
+            sentences.append(
+                f"The counts cover only part of the past in {in_a_list(early)}."
+            )
         return " ".join([*sentences, "This is evidence, and not a listing."])
 
     def _recovery_line(self, account: Account) -> str:
