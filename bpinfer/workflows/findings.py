@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer.results.changes import losing
 from bpinfer.results.posterior_predictor import PosteriorPredictor
 from bpinfer.results.predictor import Request, so_far
 from bpinfer.workflows.history import History
@@ -44,7 +45,7 @@ def dangers(predictor: PosteriorPredictor, request: Request) -> Dangers:
     extinction = so_far(sizes == 0).mean(axis=1)
     if predictor.is_index:
         extinction[:] = math.nan
-    return Dangers(extinction, so_far(sizes <= sizes[0] / 2).mean(axis=1))
+    return Dangers(extinction, so_far(losing(0.5)(sizes)).mean(axis=1))
 
 
 class Findings:
