@@ -4,6 +4,7 @@ use_directory_urls: false
 nav:
   - index.md
   - From a file to a report: tutorial.md
+  - Change, recovery and the Red List: questions.md
   - Fitting one model: fitting.md
   - Counts with error: counting.md
   - Regression and scenarios: regression.md

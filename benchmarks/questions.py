@@ -22,6 +22,8 @@ from tqdm import tqdm
 from waits import chosen_series, local_level
 
 import bpinfer as bp
+from bpinfer.results.predictor import Request
+from bpinfer.results.red_list import RedList
 
 YEARS, FIRST_YEAR, GENERATION = 25, 1996, 5
 WINDOW = 3 * GENERATION
@@ -85,16 +87,20 @@ def trial(population: Simulated) -> dict[str, float | str]:
     """One population's answers, beside the truth."""
     sizes, counts = population
     study, end = bp.assess(counts), sizes.index[-1]
-    row = {}
+    row, worse = {}, []
     for years in SPANS:
         found = study.change(end - years, end)
         truth = sizes[end] / sizes[end - years] - 1
         row[f"Last {years} years"] = found["lower"] <= truth <= found["upper"]
-    a2 = study.red_list(GENERATION).loc["A2"]
+        worse.append(truth < found["lower"])
+    # This is the first row of `red_list`, without the wait for E's 100 years.
+    criteria = RedList(study._predictor, Request(0), GENERATION, None)
+    a2 = pd.Series(criteria.a2().chances, OUTCOMES)
     return row | {
-        **a2[OUTCOMES],
+        "worse": np.mean(worse),
+        **a2,
         "truth": category(sizes[end] / sizes[end - WINDOW] - 1),
-        "`red_list`, its likeliest category": a2[OUTCOMES].astype(float).idxmax(),
+        "`red_list`, its likeliest category": a2.idxmax(),
         "The ratio of the end counts": category(by_end_counts(counts)),
         "A line through the window's logs": category(by_line(counts[-WINDOW - 1 :])),
         "A line through all the logs": category(by_line(counts)),
@@ -132,6 +138,8 @@ def accuracy() -> None:
     tables = {course: trials(course) for course in COURSES}
     held = pd.DataFrame({x: y.filter(like="Last").mean() for x, y in tables.items()})
     held.loc["All three"] = held.mean()
+    worse = [table["worse"].mean() for table in tables.values()]
+    held.loc["The truth was below the lower limit"] = worse
     show(held.map("{:.1%}".format).reset_index(names="Change"))
     right = {
         course: table.iloc[:, -4:].eq(table["truth"], axis=0).mean()
@@ -142,7 +150,7 @@ def accuracy() -> None:
     show(calibration(tables["steady"]))
 
 
-def fits(count: int = 150) -> None:
+def fits(count: int = 100) -> None:
     """The coverage of a fit by maximum likelihood, on the first steady populations."""
     rng, held, at_zero = np.random.default_rng(COURSES["steady"][0]), [], []
     for _ in tqdm(range(count), "fits", disable=None):
@@ -185,9 +193,9 @@ def question_seconds(study: bp.Assessment, target: float) -> dict[str, float]:
 
 
 def cost() -> None:
-    """The median time on the real series of `waits.py`, and the most memory."""
+    """The median time on some real series, and the most memory."""
     fresh, again, baselines, peaks = [], [], [], []
-    for counts in tqdm(chosen_series(), "cost", disable=None):
+    for counts in tqdm(chosen_series(15), "cost", disable=None):
         study, target = bp.assess(counts), 2 * counts.max()
         fresh.append(question_seconds(study, target))
         # The first round has drawn the past, as a summary or `true_size` would have.

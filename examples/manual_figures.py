@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
@@ -30,6 +31,9 @@ def figures() -> Iterator[tuple[str, Figure]]:
     result = bp.ParametricPSDBP(cranes).fit(method="conditional")
     forecast = result.get_forecast(15)
     yield "readme", bp.assess(cranes).plot()
+    counts = [610, 700, 520, None, 490, 380, 440, None, 300, 330, 310, 350, 280]
+    herd = bp.assess(pd.Series(counts, range(2008, 2021)))
+    yield "red_list", herd.plot_red_list(generation_time=4)
     yield "fit", result.plot()
     yield "forecast", forecast.plot()
     yield "risk", result.plot_extinction_risk(50, threshold=100)
