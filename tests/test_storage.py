@@ -174,11 +174,20 @@ def test_format_2_takes_the_levels_that_its_columns_name(tmp_path):
             assert found == pytest.approx(100 * m * np.exp(effect), rel=0.002)
 
 
+def test_format_2_takes_one_other_level_for_the_baseline():
+    saved = bp.load(SAVED / "format_2" / "levels.json")
+    with pytest.warns(bp.BPInferWarning, match="'dry'.*taken for the baseline"):
+        found = saved.forecast(1, exog={"w": "dry", "grade": 1}, **HELD)
+    assert found.equals(saved.forecast(1, exog={"w[T.wet]": 0, "grade": 1}, **HELD))
+    with pytest.raises(bp.DataError, match="'damp'"):
+        saved.forecast(2, exog=pd.DataFrame({"w": ["dry", "damp"], "grade": 1}))
+
+
 @pytest.mark.parametrize(
     ("name", "exog", "message"),
     [
         ("levels", {"w": "Wet", "grade": 1}, "'Wet'.*knows only 'wet'"),
-        ("levels", {"w": "dry", "grade": 1}, r"baseline.*w\[T.wet\]"),
+        ("levels", {"w": " wet", "grade": 1}, r"baseline.*w\[T.wet\]"),
         ("contrasts", {"w": "wet", "C(rain > 900)[T.True]": 0}, "contr.sum.*needed"),
         ("contrasts", {"C(w, contr.sum)[S.dry]": 1, "rain": 950}, "> 900.*needed"),
     ],

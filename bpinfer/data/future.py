@@ -141,6 +141,14 @@ def _is_level(value: Any, text: str) -> bool:
     return str(value) == text
 
 
+def _resembles(value: Any, levels: list[str]) -> bool:
+    """Whether a value is probably one of some levels, spelled another way."""
+    spellings = {str(value).strip().casefold()}
+    if not isinstance(value, str) and value in (0, 1):
+        spellings |= {str(bool(value)).casefold(), str(int(value)), str(float(value))}
+    return any(level.casefold() in spellings for level in levels)
+
+
 class _ByName:
     """The columns of ``exog=``, or of a file of format 2, known by name alone."""
 
@@ -166,23 +174,35 @@ class _ByName:
         )
         return name in self.usual and not any(is_named)
 
+    def _check_baseline(
+        self, variable: str, others: list[Any], known: list[str]
+    ) -> None:
+        """Format 2 lacks the baseline's name, so one level unlike the rest may be it."""
+        columns = [x for x in self.terms if variable in x]
+        start = (
+            f" gives {variable} the level {shown(others[-1])}, but this saved fit knows "
+            f"only {listed(known)}: its format did not keep the baseline's name. "
+        )
+        has_baseline = any("[T." in name for name in columns)
+        if len(others) > 1 or not has_baseline or _resembles(others[0], known):
+            remedy = (
+                f"For the baseline, give {listed(columns)} as columns of 0, or fit the "
+                "counts again."
+            )
+            raise DataError(Message(argument("exog"), start, remedy))
+        warn(Message(argument("exog"), start, "It is taken for the baseline."))
+
     def _indicator(self, variable: str, level: str) -> Floats:
         marked = (_level_of(x) for term in self.terms for x in term.split(":"))
         known = list(dict.fromkeys(x[1] for x in marked if x and x[0] == variable))
         for row, value in enumerate(values := self.table[variable].tolist()):
             if pd.isna(value):
                 raise Lacking(variable, row)
-            if not any(_is_level(value, each) for each in known):
-                columns = [x for x in self.terms if variable in x]
-                raise DataError(
-                    Message(
-                        argument("exog"),
-                        f" gives {variable} the level {shown(value)}, but this saved "
-                        f"fit knows only {listed(known)}: its format did not keep the "
-                        f"baseline's name. For the baseline, give {listed(columns)} as "
-                        "columns of 0, or fit the counts again.",
-                    )
-                )
+        others = [
+            x for x in dict.fromkeys(values) if not any(_is_level(x, y) for y in known)
+        ]
+        if others:
+            self._check_baseline(variable, others, known)
         return np.array([_is_level(value, level) for value in values], dtype=float)
 
     def _column(self, name: str) -> Floats:

@@ -12,7 +12,7 @@ from bpinfer.workflows import model_methods
 from bpinfer.workflows.account import Account, RiskCurve
 from bpinfer.workflows.findings import OTHER_SHARE, Findings
 from bpinfer.workflows.history import Change, Range, Slip
-from bpinfer.workflows.plain_summary import PlainSummary, percent, size
+from bpinfer.workflows.plain_summary import PlainSummary, percent, signed, size, spoken
 
 _CLEAR, _PROBABLE = 0.975, 0.9  # the chances that make a direction so
 _EVIDENCE = ((10.0, "Strong"), (3.0, "Fair"))  # Bayes factors for a capacity
@@ -30,13 +30,8 @@ _INDEX = (
 )
 
 
-def _signed(change: float, digits: int = 0) -> str:
-    """A relative change, with a decimal more where a fall would round to all."""
-    return f"{change:+,.{digits + (-1 < change < -0.995)}%}"
-
-
 def _limits(figure: Range, digits: int = 0) -> str:
-    return f"(95%: {_signed(figure.lower, digits)} to {_signed(figure.upper, digits)})"
+    return f"(95%: {signed(figure.lower, digits)} to {signed(figure.upper, digits)})"
 
 
 def _direction(change: Change | None) -> int:
@@ -56,10 +51,6 @@ def _verdict(change: Change) -> str:
         return "no clear direction"
     word = "rise" if direction > 0 else "decline"
     return f"a {word}" if _is_clear(change) else f"probably a {word}"
-
-
-def _spoken(chance: float) -> str:
-    return percent(chance).replace("<", "under ").replace(">", "over ")
 
 
 class ModelAccount(Account):
@@ -123,7 +114,7 @@ class ModelAccount(Account):
         if direction := _direction(overall):
             has = "has" if _is_clear(overall) else "has probably"
             moved = "risen" if direction > 0 else "fallen"
-            amount = _signed(overall.total.middle)[1:]
+            amount = signed(overall.total.middle)[1:]
             text = f"{subject} {has} {moved} by {amount} since {since}, to {present}"
         else:
             text = f"{subject} stands at {present}, with no clear change since {since}"
@@ -141,18 +132,16 @@ class ModelAccount(Account):
         risk = getattr(found.expected, kind)[-1]
         subject, opening = "Its chance", ""
         if (gone := self.history.chance_extinct) >= 0.1:
-            opening = f"The chance that none are left is {_spoken(gone)}. "
+            opening = f"The chance that none are left is {spoken(gone)}. "
             subject, event = "The chance", "none being left"
-        text = f"{opening}{subject} of {event} within {within} is {_spoken(risk)}"
+        text = f"{opening}{subject} of {event} within {within} is {spoken(risk)}"
         if continued := found.alternatives.get("continues"):
             other = getattr(continued, kind)[-1]
-            if _spoken(other) != _spoken(risk):
-                text += f", or {_spoken(other)} if the present trend continues"
+            if spoken(other) != spoken(risk):
+                text += f", or {spoken(other)} if the present trend continues"
         if self.is_index or opening:
             return f"{text}."
-        return (
-            f"{text}. Its chance of halving is {_spoken(found.expected.halving[-1])}."
-        )
+        return f"{text}. Its chance of halving is {spoken(found.expected.halving[-1])}."
 
     def _between(self, change: Change) -> str:
         return f"from {self.label(change.start)} to {self.label(change.end)}"
@@ -161,7 +150,7 @@ class ModelAccount(Account):
         if (change := self.history.overall) is None:
             return ""
         total = change.total
-        text = f"{_signed(total.middle)} {self._between(change)} {_limits(total)}."
+        text = f"{signed(total.middle)} {self._between(change)} {_limits(total)}."
         if (lowest := self.history.lowest) is not None:
             low = size(self.history.medians[lowest])
             text += f" It was lowest in {self.label(lowest)}, at about {low}."
@@ -174,7 +163,7 @@ class ModelAccount(Account):
             return ""
         rate = change.rate
         return (
-            f"{_signed(rate.middle, 1)} a {self.unit} {self._between(change)} "
+            f"{signed(rate.middle, 1)} a {self.unit} {self._between(change)} "
             f"{_limits(rate, 1)}: {_verdict(change)}."
         )
 
@@ -183,7 +172,7 @@ class ModelAccount(Account):
         if not crashes:
             return ""
         falls = " and ".join(
-            f"{_signed(x.total.middle)[1:]} in {self.label(x.end)}"
+            f"{signed(x.total.middle)[1:]} in {self.label(x.end)}"
             for x in sorted(crashes[:_MOST_NAMED], key=lambda x: x.end)
         )
         more = ", among other falls" if len(crashes) > _MOST_NAMED else ""
@@ -260,7 +249,7 @@ class ModelAccount(Account):
                 "tenth of the population (",
                 Remedy("counted", OTHER_SHARE),
                 f"), its chance of dying out within {self.steps(self.horizons[-1])} is "
-                f"{_spoken(risk)}.",
+                f"{spoken(risk)}.",
             )
         ]
 
