@@ -9,6 +9,7 @@ nav:
   - Counts with error: counting.md
   - Regression and scenarios: regression.md
   - Which estimator: estimators.md
+  - The model behind assess: assessment.md
   - Methods and formulas: methods.md
   - Counts and messages: data.md
   - Reading files: files.md

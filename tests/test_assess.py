@@ -84,6 +84,7 @@ def test_a_collapse_is_seen():
     study = bp.assess(yearly(counts))
     assert "the fall has steepened" in study.summary().lines["In short"]
     assert risk(study) > 0.4
+    assert re.search(r"present trend is about -[34]\d\.\d% a year", said(study))
 
 
 def test_a_recovery_is_told_apart_from_the_fall_before_it():

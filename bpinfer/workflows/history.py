@@ -103,6 +103,11 @@ class History:
         return Range.of(self.past.sizes[-1] / self.unit)
 
     @property
+    def present_trend(self) -> Range:
+        """The relative change in a step that the trend alone would now bring."""
+        return Range.of(np.expm1(self.past.present.trend.astype(float)))
+
+    @property
     def chance_extinct(self) -> float:
         """The chance that it has died out already."""
         return float(self.posterior.weights @ self.posterior.dead)

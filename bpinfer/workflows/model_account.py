@@ -56,7 +56,7 @@ def _verdict(change: Change) -> str:
 class ModelAccount(Account):
     """Tells the past first, and then the future under each course of the trend."""
 
-    band = "its range over the trend's courses"
+    band = "its range by trend"
 
     def __init__(self, findings: Findings, horizons: list[int]) -> None:
         super().__init__(findings.panel, findings.population, horizons)
@@ -78,8 +78,7 @@ class ModelAccount(Account):
             "Survival": survival,
         }
         scenario = self.findings.predictor.assumptions(self.findings.request)
-        if self.findings.request.trend in (None, "fades"):
-            scenario.insert(0, "The main risks let the present trend fade, as most do.")
+        scenario[:0] = self._present_trend()
         notes = [
             *self.cautions(),
             *self._other_reading(),
@@ -89,6 +88,20 @@ class ModelAccount(Account):
         ]
         table, headings = self._risks()
         return PlainSummary(self.title, self.sample, lines, table, notes, headings)
+
+    def _present_trend(self) -> list[str]:
+        """Without this, a reader would take the past rate for the one that goes on."""
+        if not self.history.size.upper:
+            return []
+        trend = self.history.present_trend
+        text = (
+            f"The present trend is about {signed(trend.middle, 1)} a {self.unit} "
+            f"{_limits(trend, 1)}. It leaves out the part of the past change that may "
+            "have been chance."
+        )
+        if self.findings.request.trend in (None, "fades"):
+            text += " The main risks let it fade, as most trends do."
+        return [text]
 
     def _turn(self) -> str:
         """How the last steps differ from those before, where they clearly do."""
@@ -125,6 +138,8 @@ class ModelAccount(Account):
 
     def _future_in_short(self) -> str:
         found, within = self.findings, self.steps(self.horizons[-1])
+        if self.history.chance_extinct > 0.99 and found.expected.extinction[-1] > 0.99:
+            return "The population has almost certainly died out."
         if self.is_index:
             event, kind = "halving", "halving"
         else:
@@ -220,7 +235,9 @@ class ModelAccount(Account):
             "little weight, so check it."
         )
         if slip.step == self.span and slip.seen < slip.expected:
-            text += " If it is right, the risks are higher than these."
+            return f"{text} If it is right, the risks are higher than these."
+        if slip.step == self.span and not self.is_index:
+            return Message(text, " If some were released, give ", Remedy("added"), ".")
         return text
 
     def cautions(self) -> list[str]:
