@@ -19,39 +19,56 @@ def wide(table: pd.DataFrame) -> pd.DataFrame:
     return table.pivot(index="year", columns="site", values="count")
 
 
-def _lek_blocks() -> dict[str, pd.DataFrame]:
-    """In each region, the leks that were counted throughout each period."""
-    periods = [(1986, 1995), (1996, 2005), (2006, 2015)]
-    return {
-        f"leks, {region}, {first}": wide(rows).reindex(range(first, last + 1))
-        for region, rows in real_sites("sage_grouse").groupby("region")
-        for first, last in periods
-    }
+def _regions(name: str, part: str) -> dict[str, pd.DataFrame]:
+    """Every other region is for "tuning", and the rest are for the "report"."""
+    regions = list(real_sites(name).groupby("region"))
+    return {x: wide(rows) for x, rows in regions[int(part == "report") :: 2]}
 
 
-def _pup_blocks() -> dict[str, pd.DataFrame]:
-    """In each region, eight years, each chosen to keep the most sites complete."""
-    blocks = {}
-    for region, rows in real_sites("sea_lion_pups").groupby("region"):
-        counts, years = wide(rows), []
-        for _ in range(8):
-            complete = counts.loc[years].notna().all()
-            years.append(counts.drop(years).loc[:, complete].count(axis=1).idxmax())
-        blocks[f"pups, {region}"] = counts.loc[sorted(years)]
-    return blocks
+def _fullest_years(counts: pd.DataFrame, number: int) -> pd.DataFrame:
+    """Some years, each chosen in turn to keep the most sites complete."""
+    years: list[int] = []
+    for _ in range(number):
+        complete = counts.loc[years].notna().all()
+        years.append(counts.drop(years).loc[:, complete].count(axis=1).idxmax())
+    return counts.loc[sorted(years)]
+
+
+def _complete(blocks: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    whole = {name: block.dropna(axis=1) for name, block in blocks.items()}
+    return {name: x for name, x in whole.items() if x.shape[1] >= LEAST_SITES}
 
 
 def complete_blocks(part: str) -> dict[str, pd.DataFrame]:
-    """Those of every other region are for "tuning", and the rest for the "report"."""
-    chosen = {}
-    for blocks in (_lek_blocks(), _pup_blocks()):
-        regions = sorted({name.split(", ")[1] for name in blocks})
-        wanted = regions[part == "report" :: 2]
-        for name, block in blocks.items():
-            whole = block.dropna(axis=1)
-            if name.split(", ")[1] in wanted and whole.shape[1] >= LEAST_SITES:
-                chosen[name] = whole
-    return chosen
+    """A region's leks in each of three decades, and its pups in eight years."""
+    leks = {
+        f"leks, {region}, {first}": counts.reindex(range(first, first + 10))
+        for region, counts in _regions("sage_grouse", part).items()
+        for first in (1986, 1996, 2006)
+    }
+    pups = {
+        f"pups, {region}": _fullest_years(counts, 8)
+        for region, counts in _regions("sea_lion_pups", part).items()
+    }
+    return _complete(leks | pups)
+
+
+def seabird_blocks() -> dict[str, pd.DataFrame]:
+    """Colonies, which change more smoothly than leks and less alike."""
+    nests = pd.read_csv(real_file("populations/penguins.csv"))
+    tables = {x: wide(real_sites(x)) for x in ("african_penguin", "cape_gannet")}
+    tables["antarctic"] = wide(nests.rename(columns={"series": "site"}))
+    return _complete({name: _fullest_years(x, 15) for name, x in tables.items()})
+
+
+def forecast_blocks(part: str) -> list[pd.DataFrame]:
+    """A region's leks over 15 years, which end in each year from 1995 on."""
+    blocks = {
+        f"{region}, {last}": counts.reindex(range(last - 14, last + 1))
+        for region, counts in _regions("sage_grouse", part).items()
+        for last in range(1995, 2016)
+    }
+    return list(_complete(blocks).values())
 
 
 def _without(
@@ -98,6 +115,12 @@ def give_up_when_small(block: pd.DataFrame, rng: np.random.Generator) -> pd.Data
     stopped = np.logical_or.accumulate(is_low & (rng.random(block.shape) < 0.5))
     hidden = np.vstack([np.zeros((2, block.shape[1]), bool), stopped[1:-1]])
     return _without(block, hidden, rng)
+
+
+def find_when_large(block: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Start half of the sites at their first count above their own median."""
+    is_found = np.logical_or.accumulate((block > block.median()).to_numpy())
+    return _without(block, ~is_found & (rng.random(block.shape[1]) < 0.5), rng)
 
 
 def line_totals(counts: pd.DataFrame) -> pd.Series:

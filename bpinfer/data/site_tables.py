@@ -93,7 +93,7 @@ def _site_columns(
         return [_present(table, "by", name) for name in by]
     site = _column(table, "by", by, taken)
     others = table.columns.difference([site, *taken], sort=False)
-    return [*(x for x in others if words.is_word(str(x), _GROUPS)), site]
+    return [*(x for x in others if is_group(x)), site]
 
 
 def _widened(table: pd.DataFrame, roles: Roles, options: Mapping[str, Any]) -> SiteTables:
@@ -147,6 +147,11 @@ def labels_of(columns: pd.Index) -> pd.DataFrame:
     if len(parts) > 1 and all(len(each) == len(parts) for each in cut):
         return pd.DataFrame(cut, columns=parts)
     return pd.DataFrame({columns.name: columns})
+
+
+def is_group(name: object) -> bool:
+    """Whether a column's name is that of regions or species, to which sites belong."""
+    return words.is_word(str(name), _GROUPS)
 
 
 def refuse_mixed_species(columns: pd.Index) -> None:

@@ -94,6 +94,10 @@ class Cells:
         """The row of each site's last count."""
         return len(self.times) - 1 - self.is_counted[::-1].argmax(axis=0)
 
+    def rates_at(self, rows: NDArray[np.intp]) -> Floats:
+        """Each site's rate in a row of its own."""
+        return self.rates[rows, np.arange(len(rows))]
+
     @property
     def is_occupied(self) -> NDArray[np.bool_]:
         """Whether each site ever had a count above zero."""

@@ -49,12 +49,13 @@ class SiteFindings(NamedTuple):
         """A site's size is its share of the total's, so that the two agree."""
         cells = series.cells
         paths = _paths_by_filling(posterior, filling.gaps.shape[1])
-        firsts = filling.first_shares * paths[cells.times - cells.times[0]][cells.first_rows]
+        first_steps = cells.times[cells.first_rows] - cells.times[0]
+        firsts = filling.first_shares * paths[first_steps]
         lasts = filling.last_shares * paths[-1]
         ratios = np.where(lasts > 0, np.inf, 1.0)
         changes = _ranges(np.divide(lasts, firsts, out=ratios, where=firsts > 0)) - 1
         # One count shows no change, and a rise from nothing has no size.
-        began_empty = cells.rates[cells.first_rows, range(len(firsts))] == 0
+        began_empty = cells.rates_at(cells.first_rows) == 0
         changes[:, began_empty | (cells.first_rows == cells.last_rows)] = np.nan
         return cls(
             sizes=_ranges(lasts),

@@ -7,12 +7,13 @@ import pandas as pd
 
 from bpinfer._checks import Floats
 from bpinfer.data.site_tables import shown_name
+from bpinfer.data.timeline import Times
 from bpinfer.sites.model import SiteParameters
 from bpinfer.sites.series import TotalSeries
 from bpinfer.workflows.findings import Findings
 from bpinfer.workflows.history import Range
 from bpinfer.workflows.model_account import ModelAccount
-from bpinfer.workflows.plain_summary import PlainSummary, html_table, size
+from bpinfer.workflows.plain_summary import PlainSummary, html_table, signed, size
 
 _MOSTLY_FILLED = 0.5  # a share counted below this is warned of
 _MOST_RUNS = 6  # of times that a note lists
@@ -46,7 +47,7 @@ def _share(share: float) -> str:
 
 
 def _change(change: float) -> str:
-    return f"{change:+,.0%}" if np.isfinite(change) else "unbounded"
+    return signed(change) if np.isfinite(change) else "unbounded"
 
 
 class TotalAccount(ModelAccount):
@@ -80,12 +81,11 @@ class TotalAccount(ModelAccount):
     def present_size(self, present: Range) -> str:
         if present.lower == present.upper:
             return super().present_size(present)
-        last = self.totals.iloc[-1]
-        seen = last["total"] * last["share_counted"]
+        sites, seen = int(self.cells.is_counted[-1].sum()), self.cells.rates[-1].sum()
+        shown = f"{seen:,.0f}" if seen >= 100 else f"{seen:.3g}"
         return (
             f"About {size(present.middle)} (95%: {size(present.lower)} to "
-            f"{size(present.upper)}). The {_sites(int(last['sites_counted']))} counted "
-            f"then had {seen:,.{0 if seen >= 100 else 6}{'f' if seen >= 100 else 'g'}}."
+            f"{size(present.upper)}). The {_sites(sites)} counted then had {shown}."
         )
 
     def track_record(self, hindcast: pd.DataFrame | None) -> str:
@@ -106,22 +106,21 @@ class TotalAccount(ModelAccount):
             "the limits allow for that."
         )
 
-    def _runs(self, steps: np.ndarray) -> str:
+    def _run(self, steps: Times) -> str:
+        first, last = self.label(steps[0]), self.label(steps[-1])
+        return str(first) if first == last else f"{first} to {last}"
+
+    def _runs(self, steps: Times) -> str:
         """Such as "1979 to 1984, 1987 and 1990"."""
         runs = np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1)
-        named = [
-            " to ".join(str(self.label(x)) for x in dict.fromkeys(run[[0, -1]].tolist()))
-            for run in runs
-        ]
-        if len(named) > _MOST_RUNS:
-            return f"{len(steps)} {self.unit}s from {self.label(steps[0])} to {self.label(steps[-1])}"
-        return " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
+        if len(runs) > _MOST_RUNS:
+            return f"{self.steps(len(steps))} from {self._run(steps)}"
+        *others, last = map(self._run, runs)
+        return f"{', '.join(others)} and {last}" if others else last
 
     def _mostly_filled(self) -> list[str]:
-        if self.cells.is_counted.all():
-            return []
         steps = np.flatnonzero(self.totals["share_counted"] < _MOSTLY_FILLED)
-        if not len(steps):
+        if self.cells.is_counted.all() or not len(steps):
             return []
         text = (
             f"The total is mostly filled in for {self._runs(steps)}. It is right only "
@@ -130,7 +129,7 @@ class TotalAccount(ModelAccount):
         if steps[0] == 0:
             text += f" The change since {self.label(0)} rests on that."
         if steps[-1] == self.span:
-            text += " So do the present size and the risks." if steps[0] == 0 else " The present size and the risks rest on that."
+            text += " The present size and the risks rest on that."
         return [text]
 
     def _unlinked(self) -> list[str]:
@@ -146,9 +145,8 @@ class TotalAccount(ModelAccount):
         ]
 
     def _late(self) -> list[str]:
-        cells = self.cells
-        began_occupied = cells.rates[cells.first_rows, range(cells.shape[1])] > 0
-        if not (late := int(np.sum((cells.first_rows > 0) & began_occupied))):
+        rows = self.cells.first_rows
+        if not (late := int(np.sum((rows > 0) & (self.cells.rates_at(rows) > 0)))):
             return []
         return [
             f"{_were(late)} first counted after {self.label(0)}. Such a site is taken "
@@ -157,9 +155,8 @@ class TotalAccount(ModelAccount):
         ]
 
     def _ended(self) -> list[str]:
-        cells = self.cells
-        ended_occupied = cells.rates[cells.last_rows, range(cells.shape[1])] > 0
-        if not (early := int(np.sum((cells.last_rows < cells.shape[0] - 1) & ended_occupied))):
+        rows, last = self.cells.last_rows, len(self.cells.times) - 1
+        if not (early := int(np.sum((rows < last) & (self.cells.rates_at(rows) > 0)))):
             return []
         return [
             f"{_were(early)} in use when last counted, before {self.label(self.span)}. "

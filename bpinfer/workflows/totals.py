@@ -11,6 +11,7 @@ import pandas as pd
 
 from bpinfer._checks import Seed
 from bpinfer._messages import Message, Remedy
+from bpinfer._warnings import gathering, warn
 from bpinfer.components.counting import COUNTING_LAWS
 from bpinfer.components.counting_part import counting_part
 from bpinfer.components.ratios import LogRatios
@@ -19,6 +20,7 @@ from bpinfer.data.covariates import attached
 from bpinfer.data.panel import Panel
 from bpinfer.data.population import CountErrors, Population
 from bpinfer.data.site_tables import Roles, refuse_mixed_species, site_tables
+from bpinfer.data.suspects import warn_of_long_gaps
 from bpinfer.exceptions import DataError
 from bpinfer.results.posterior_predictor import NO_ADDITIONS
 from bpinfer.sites.cells import Cells
@@ -50,8 +52,8 @@ def _check_size(times: int, sites: int) -> None:
     if times > MOST_TIMES:
         raise DataError(
             Message(
-                f"There are counts at {times:,} times, and a total can have "
-                f"{MOST_TIMES}. Use fewer, or a longer ",
+                f"The counts span {times:,} times, and a total can have {MOST_TIMES}. "
+                "Check the first and the last, or use fewer, or a longer ",
                 Remedy("step"),
                 ".",
             )
@@ -91,16 +93,32 @@ def _with_additions(total: Panel, added: Any, labels: pd.Index) -> Panel:
     return total if added is None else attached(total, None, added, labels)
 
 
+def _census(counts: Any, options: dict[str, Any]) -> Panel:
+    """A long gap is usual at one site, so only one at all of them is warned of."""
+    with gathering() as said:
+        sites = panel_of(Census(counts, exact=False, **options))
+    with gathering() as of_one_site:
+        gapped = ((x.name if sites.several else None, x.times) for x in sites.populations)
+        warn_of_long_gaps(sites.timeline, gapped)
+    for message in said:
+        if message not in of_one_site:
+            warn(message)
+    times = np.unique(np.concatenate([each.times for each in sites.populations]))
+    warn_of_long_gaps(sites.timeline, [(None, times)])
+    _check_size(int(np.ptp(times)) + 1, len(sites.populations))
+    return sites
+
+
 def _site_panel(counts: Any, options: dict[str, Any]) -> Panel:
-    """Checked counts. A table that is too large is refused before it is read."""
+    """Checked counts. A table that is plainly too large is refused before it is read."""
     if isinstance(counts, pd.DataFrame):
         refuse_mixed_species(counts.columns)
         if options["step"] is None and counts.index.dtype.kind == "i":
-            _check_size(counts.index[counts.notna().any(axis=1)].nunique(), counts.shape[1])
-    sites = panel_of(Census(counts, exact=False, **options))
-    times = np.unique(np.concatenate([each.times for each in sites.populations]))
-    _check_size(len(times), len(sites.populations))
-    if any(each.drivers for each in sites.populations):
+            is_counted = counts.notna()
+            times = counts.index[is_counted.any(axis=1)].nunique()
+            _check_size(times, int(is_counted.any().sum()))
+    sites = _census(counts, options)
+    if sites.design is not None:
         raise DataError("A total takes no covariates. Pass the counts as a table.")
     return sites
 
@@ -168,7 +186,7 @@ def assess_total(
     >>> import bpinfer as bp
     >>> study = bp.assess_total(bp.datasets.load_table("simulated_colonies"))
     >>> study.totals()["sites_counted"].head(3).tolist()
-    [9, 12, 10]
+    [6, 7, 7]
     >>> bool(study.change()["upper"] < 0)
     True
     """

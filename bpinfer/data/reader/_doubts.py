@@ -15,7 +15,11 @@ from bpinfer.data.reader._grid import Coded, quote
 from bpinfer.data.reader._table import Table
 
 _KEEP_SITES_APART = Message(
-    "If the rows are of different sites, keep those apart with ", Remedy("by"), "."
+    "If the rows are of different sites, keep those apart with ",
+    Remedy("by"),
+    ", and let ",
+    Remedy("total", True, "assess_total()"),
+    " fill the gaps and add them up.",
 )
 
 
