@@ -39,8 +39,10 @@ class Filling(NamedTuple):
 
 
 class _Filtered(NamedTuple):
-    """The own path's law given the counts so far is normal: with a level of a, its
-    mean is ``means - a * ones``."""
+    """The own path's law, given the counts so far and a level a.
+
+    Its mean is ``means - a * ones``. The last two fields are of all the counts.
+    """
 
     means: Cube
     ones: Floats

@@ -27,23 +27,24 @@ from bpinfer._ext import site_sums
 from bpinfer.numerics.importance import normalised, resampled
 from bpinfer.sites.cells import Cells
 
-# The mean and sd of each coordinate. Those of an sd are of its log.
+# The mean and sd of each coordinate. Those of an sd are of its log. They were tuned
+# on hidden cells, with `benchmarks/totals.py --part tuning`.
 _PRIOR = {
-    "shared_step": (-2.5, 1.0),
-    "shared_trend": (-3.3, 0.8),
-    "shared_year": (-3.0, 1.0),
+    "shared_step": (-2.2, 1.0),
+    "shared_trend": (-2.7, 0.8),
+    "shared_year": (-2.8, 1.0),
     "own_step": (-2.0, 1.0),
     "own_persistence": (3.7, 1.2),
-    "own_power": (0.2, 0.25),
+    "own_power": (0.6, 0.15),
     "noise": (-2.0, 1.0),
-    "noise_power": (0.4, 0.3),
-    "entry": (0.0, 0.3),
+    "noise_power": (0.7, 0.15),
+    "entry": (0.0, 0.25),
 }
 _MEANS, _SDS = np.array(list(_PRIOR.values())).T
 _FURTHEST = 6.0  # prior sds; counts with no scatter at all would go on for ever
-_TREND_PERSISTENCE = 0.9
+_TREND_PERSISTENCE = 0.8
 _SMALLEST = 0.01  # of the usual size: a site's variances stop growing about here
-_FACTOR_COUNTS = 4.0  # the other sites weigh as this many counts in a site's factor
+_FACTOR_COUNTS = 3.5  # the other sites weigh as this many counts in a site's factor
 _PROPOSALS, _WIDENING = 128, 1.1
 FITTING_STAGES = 4
 
