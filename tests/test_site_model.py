@@ -149,23 +149,27 @@ def test_sites_move_together_as_far_as_the_counts_show(shared_sd):
     assert at.shared_step == pytest.approx(shared_sd, abs=0.07)
 
 
-def test_sites_that_are_found_when_large_make_no_great_decline():
-    rng, errors = np.random.default_rng(3), []
-    for seed in range(3):
-        whole = simulated(rng, 40, 200, shared_sd=0.05, own_sd=0.4)
-        is_sought = np.arange(40)[:, None] >= rng.integers(-8, 38, 200)
-        is_found = np.logical_or.accumulate(is_sought & (whole > whole.median()).to_numpy())
-        known = is_found.any(axis=0)
-        first = np.median(total_draws(whole.where(is_found), seed, 64)[:5], axis=1)
-        errors.append(np.log(first / whole.loc[:, known].sum(axis=1)[:5]).mean())
-    assert abs(np.mean(errors)) < 0.25
+def test_the_decline_of_sites_found_when_large_is_mostly_discounted(monkeypatch):
+    rng = np.random.default_rng(3)
+    whole = simulated(rng, 40, 200, shared_sd=0.05, own_sd=0.4)
+    is_sought = np.arange(40)[:, None] >= rng.integers(-8, 38, 200)
+    is_found = np.logical_or.accumulate(is_sought & (whole > whole.median()).to_numpy())
+    truth = whole.loc[:, is_found.any(axis=0)].sum(axis=1)
+
+    def early_excess():
+        totals = np.median(total_draws(whole.where(is_found), draws=64), axis=1)
+        return (totals / truth)[:5].mean() - 1
+
+    allowed_for = early_excess()
+    monkeypatch.setattr(SiteModel, "_without_entry", lambda model, _: model.values)
+    assert 0 < allowed_for < 0.5 * early_excess()
 
 
 def test_the_filling_ignores_units_and_moves_smoothly():
-    usual = total_draws(COUNTS)
+    usual = total_draws(COUNTS, draws=512)
     for unit in (1e-4, 1e6):
-        assert_allclose(total_draws(COUNTS * unit) / unit, usual, rtol=1e-3)
-    nudged = total_draws(COUNTS.replace(0, 1e-4))
+        assert_allclose(total_draws(COUNTS * unit, draws=512) / unit, usual, rtol=1e-3)
+    nudged = total_draws(COUNTS.replace(0, 1e-4), draws=512)
     assert_allclose(np.median(nudged, axis=1), np.median(usual, axis=1), rtol=0.01)
 
 

@@ -53,7 +53,7 @@ def test_one_site_agrees_with_assess(options):
     counts = WHOLE["middle"].drop(2006)
     total, alone = (f(counts, **options) for f in (bp.assess_total, bp.assess))
     assert_allclose(total.true_size(), alone.true_size(), rtol=1e-6)
-    assert_allclose(total.forecast(3), alone.forecast(3), rtol=1e-6)
+    assert_allclose(*(x.get_forecast(3).summary_frame() for x in (total, alone)))
     assert total.sites["size"].item() == pytest.approx(
         alone.true_size()["median"].iloc[-1], rel=0.03
     )
@@ -168,6 +168,8 @@ def test_a_long_table_is_widened_with_its_visits_and_errors():
     )
     with pytest.raises(bp.DataError, match=r"holds the counts.*count="):
         site_tables(table, Roles(), {})
+    with pytest.raises(bp.DataError, match=r"holds the sites.*by="):
+        site_tables(table[["year", "males"]].assign(visit=1), Roles(), {})
     counts, options = site_tables(table, Roles(count="males"), {"se": "error"})
     assert list(counts) == [("n", 1), ("s", 1), ("s", 2)]
     assert counts.index.tolist() == [2001, 2002, 2002]

@@ -140,7 +140,7 @@ def read(args: Namespace) -> pd.DataFrame:
     if isinstance(counts, pd.Series):
         frame = counts.to_frame(_name(counts.name, args.file))
     about = {"taken": counts.attrs, "names": list(frame.columns), "beside": {}}
-    frame = frame[_chosen(frame, args.population)] if args.population else frame
+    frame = frame[chosen(list(frame), args.population)] if args.population else frame
     frame.attrs = about
     return frame
 
@@ -285,8 +285,8 @@ def say_what_was_computed(args: Namespace, table: pd.DataFrame) -> None:
         _say("; ".join(said) + ".", args.format, any(map(_is_number, given.values())))
 
 
-def _chosen(counts: pd.DataFrame, wanted: list[str]) -> list[str]:
-    names = list(counts.columns)
+def chosen(names: list[str], wanted: list[str]) -> list[str]:
+    """The names that ``--population`` gave, each once, if all of them are there."""
     for name in wanted:
         if name not in names:
             near = difflib.get_close_matches(name, names, 8, cutoff=0)

@@ -10,12 +10,14 @@ import pandas as pd
 
 from bpinfer._messages import Message, Remedy, argument
 from bpinfer.data import words
+from bpinfer.data.census import Census
 from bpinfer.data.tables import as_pandas
 from bpinfer.exceptions import DataError
 
 _BESIDE = ("se", "lower", "upper", "effort", "added")
 _JOINER = " / "  # of the names that `read_counts` makes from several columns
 _GROUPS = words.SPECIES | {"region", "area", "group"}
+_NEITHER = words.VISIT | words.ANNOTATION | words.TIME  # sites nor counts
 _VOCABULARIES = {
     "time": words.TIME,
     "count": words.COUNT | words.SIZE | words.UNSURE | {"estimate"},
@@ -46,6 +48,17 @@ def _named_like(table: pd.DataFrame, role: str) -> list[Hashable]:
     return []
 
 
+def _remaining(table: pd.DataFrame, role: str) -> list[Hashable]:
+    """The columns that could have a role, where none is named for it."""
+    free = [x for x in table if not words.has_word(str(x), _NEITHER)]
+    if role == "count":
+        return [x for x in free if pd.api.types.is_numeric_dtype(table[x])]
+    if role == "time":
+        return []
+    labels = [x for x in free if not pd.api.types.is_float_dtype(table[x])]
+    return [x for x in labels if not is_group(x)] or labels
+
+
 def is_long(table: object) -> bool:
     """Whether this has a column of times and one that names sites, with rows of each."""
     if not isinstance(table, pd.DataFrame) or table.columns.has_duplicates:
@@ -71,7 +84,7 @@ def _column(table: pd.DataFrame, role: str, given: Hashable, taken: list[Any]) -
     if given is not None:
         return _present(table, role, given)
     free = table.drop(columns=taken)
-    found = _named_like(free, role) or (list(free) if role != "time" else [])
+    found = _named_like(free, role) or _remaining(free, role)
     if len(found) != 1:
         what = {"time": "times", "count": "counts", "by": "sites"}[role]
         raise DataError(
@@ -125,7 +138,7 @@ def _widened(table: pd.DataFrame, roles: Roles, options: Mapping[str, Any]) -> S
 
 def site_tables(counts: Any, roles: Roles, options: Mapping[str, Any]) -> SiteTables:
     """Widen a long table, with the columns that its options name. Leave any other."""
-    if hasattr(counts, "nobs"):  # a Census
+    if isinstance(counts, Census):
         return SiteTables(counts, dict(options))
     table = as_pandas(counts)
     if isinstance(table, pd.DataFrame) and (roles != Roles() or is_long(table)):
@@ -157,7 +170,7 @@ def is_group(name: object) -> bool:
 def refuse_mixed_species(columns: pd.Index) -> None:
     """A sum of several species' counts is no population."""
     labels = labels_of(columns)
-    for name in labels.columns[:-1]:
+    for name in labels.columns:
         if words.is_word(str(name), words.SPECIES) and labels[name].nunique() > 1:
             raise DataError(
                 Message(

@@ -177,6 +177,8 @@ class TotalAccount(ModelAccount):
         notes, cells = [], self.cells
         if empty := int(np.sum(~cells.is_occupied & ~cells.is_counted.all(axis=0))):
             notes.append(f"{_were(empty)} always empty when counted, and filled with zeros.")
+        if len(self.sites) > 1 and self.series.sites.has_repeats:
+            notes.append("Counts of one site at one time are taken as repeat visits.")
         if len(self.sites) > 1 and self.panel.has_se:
             notes.append("The standard errors of the sites are taken to be independent.")
         if len(self.sites) > 1 and np.ptp(cells.visits.efforts):
