@@ -22,7 +22,9 @@ _ZERO = Message(
     "single site, such as a lek or a colony, can be settled again from others. For one "
     "site, give ",
     Remedy("counted", "index"),
-    ", or assess the total over all the sites.",
+    ", or assess all the sites together with ",
+    Remedy("total", True, "assess_total()"),
+    ".",
 )
 _INDEX = (
     "The counts are an index, so sizes are in its units, and the chance of extinction "

@@ -42,7 +42,10 @@ def _check_extent(panel: Panel) -> None:
             Message(
                 f"There are {len(panel.populations)} populations, and an assessment "
                 "is of one. ",
-                InPython("Use assess_many() for a row each, or pass one column."),
+                InPython("Use assess_many() for a row each, or pass one column. "),
+                "If they are sites of one population, use ",
+                Remedy("total", True, "assess_total()"),
+                ".",
             )
         )
     if (times := len(np.unique(panel.populations[0].times))) < LEAST_TIMES:
