@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import site_blocks
-from common import best_times, gpdd_series, peak_megabytes, show, show_machine
+from common import gpdd_series, peak_megabytes, show, show_machine
 from site_blocks import complete_blocks, line_totals, real_sites, trim_totals, wide
 from tqdm import tqdm
 from waits import local_level
@@ -50,7 +50,9 @@ def filled_totals(counts: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
     return np.quantile(draws, [0.5, 0.025, 0.975], axis=1)
 
 
-def hidden_trial(block: pd.DataFrame, hide: Hiding, seed: list[int]) -> dict[str, float]:
+def hidden_trial(
+    block: pd.DataFrame, hide: Hiding, seed: list[int]
+) -> dict[str, float]:
     rng, truth = np.random.default_rng(seed), block.sum(axis=1).to_numpy()
     counts = hide(block, rng)
     total, lower, upper = filled_totals(counts, rng)
@@ -60,7 +62,9 @@ def hidden_trial(block: pd.DataFrame, hide: Hiding, seed: list[int]) -> dict[str
         "line": line_totals(counts),
         "sum": counts.sum(axis=1),
     }
-    errors = {x: np.log(np.maximum(np.asarray(y), 1) / truth) for x, y in totals.items()}
+    errors = {
+        x: np.log(np.maximum(np.asarray(y), 1) / truth) for x, y in totals.items()
+    }
     has_gap = counts.isna().any(axis=1).to_numpy()
     return {name: abs(each).mean() for name, each in errors.items()} | {
         "held": ((lower <= truth) & (truth <= upper))[has_gap].sum(),
@@ -168,26 +172,37 @@ def others(_: argparse.Namespace) -> None:
     show(pd.DataFrame(rows))
 
 
+def seconds_of(job: Callable[[], object]) -> float:
+    start = time.process_time()
+    job()
+    return time.process_time() - start
+
+
+def local_level_times() -> list[float]:
+    return [seconds_of(partial(local_level, x)) for x in gpdd_series()[::45]]
+
+
 def time_leks(copies: int) -> None:
-    """Print the seconds and the megabytes of one assessment, in a fresh process."""
+    """Print the seconds of an assessment, of its summary and of G, and the megabytes."""
     bp.assess_total(bp.datasets.load("simulated_colonies"))  # loads the libraries
     leks, rng = wide(real_sites("sage_grouse")), np.random.default_rng(0)
     # The copies are recounted, so that no site is another's twin.
     recounts = [leks * 0 + rng.poisson(leks.fillna(0)) for _ in range(copies - 1)]
     counts = pd.concat([leks, *recounts], axis=1, ignore_index=True)
-    start = time.process_time()
+    units, start = local_level_times(), time.process_time()
     study = bp.assess_total(counts)
-    fitted = time.process_time()
-    study.summary()
-    print(fitted - start, time.process_time() - fitted, peak_megabytes())
+    fit = time.process_time() - start
+    units += local_level_times()
+    summary = seconds_of(study.summary)
+    print(fit, summary, np.median(units), peak_megabytes())
 
 
 def speed(_: argparse.Namespace) -> None:
-    jobs = [partial(local_level, x) for x in gpdd_series()[::45]]
-    unit, rows = np.median([best_times(job, seconds=0) for job in jobs]), []
+    rows = []
     for copies in (1, 10):
         command = [sys.executable, __file__, "--time-leks", str(copies)]
-        fit, summary, memory = map(float, subprocess.check_output(command).split())
+        output = subprocess.check_output(command)  # a fresh process, for its memory
+        fit, summary, unit, memory = map(float, output.split())
         rows.append(
             {
                 "Sites": f"{2400 * copies:,}",
@@ -197,7 +212,6 @@ def speed(_: argparse.Namespace) -> None:
             }
         )
     show(pd.DataFrame(rows))
-    print(f"G is {1000 * unit:.1f} ms.")
 
 
 STUDIES = {each.__name__: each for each in (hidden, forecasts, others, speed)}

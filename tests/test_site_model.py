@@ -91,7 +91,9 @@ def test_the_likelihood_and_the_shared_path_are_those_of_one_large_normal():
         assert_allclose(law.mean, gain @ model.values, atol=1e-5)
         expected = shared - gain @ shared[model.rows]
         assert_allclose(law.root @ law.root.T, expected, atol=1e-6)
-        gaps.append(law.loglik - stats.multivariate_normal(cov=joint).logpdf(model.values))
+        gaps.append(
+            law.loglik - stats.multivariate_normal(cov=joint).logpdf(model.values)
+        )
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-4)
 
 
@@ -132,7 +134,9 @@ def test_limits_hold_hidden_totals_and_beat_a_line():
     for seed in range(12):
         whole = simulated(rng, 12, 15)
         counts, truth = whole.mask(rng.random(whole.shape) < 0.3), whole.sum(axis=1)
-        lower, middle, upper = np.quantile(total_draws(counts, seed), [0.05, 0.5, 0.95], 1)
+        lower, middle, upper = np.quantile(
+            total_draws(counts, seed), [0.05, 0.5, 0.95], 1
+        )
         line = counts.interpolate(limit_direction="both").sum(axis=1)
         held.extend(truth.between(lower, upper))
         errors.extend(abs(np.log(middle / truth)))

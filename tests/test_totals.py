@@ -116,7 +116,9 @@ def test_the_sites_add_up(study):
 def test_the_summary_says_what_was_filled_in(study):
     summary = study.summary([5])
     assert summary.sample == "30 counts at 5 sites, 2001 to 2012"
-    assert re.search(r"Of the total, 2\d% was counted in 2001", summary.lines["Counted"])
+    assert re.search(
+        r"Of the total, 2\d% was counted in 2001", summary.lines["Counted"]
+    )
     notes = " ".join(summary.notes)
     assert "mostly filled in for 2001 to 2006" in notes
     assert "2 sites were first counted after 2001" in notes
@@ -238,7 +240,7 @@ def test_the_report_has_the_sites():
     page = bp.assess_total(GAPPY.rename(columns={"big": "<b>$x$"})).to_html()
     assert page.count("<img") == 5
     assert "&lt;b&gt;$x$" in page
-    assert "imputed 512 times" in page
+    assert "imputed 256 times" in page
 
 
 def test_the_example_holds_its_true_change():

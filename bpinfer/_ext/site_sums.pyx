@@ -36,6 +36,7 @@ cdef double forwards(
 ) noexcept nogil:
     """Filter a site's values and a row of ones. Returns the log determinant of S."""
     cdef double value = 0, one = 0, variance = own, log_determinant = 0, phi
+    cdef double product = 1
     cdef Cell* cell
     cdef Py_ssize_t j
     for j in range(count):
@@ -47,8 +48,10 @@ cdef double forwards(
         value = phi * value + cell.gain * cell.value
         one = phi * one + cell.gain * cell.one
         variance = phi * variance * cell.carry + own * (1 - phi * phi)
-        log_determinant -= log(cell.precision)
-    return log_determinant
+        product *= cell.precision
+        if not 1e-100 < product < 1e100:  # a log for every count would be slow
+            log_determinant, product = log_determinant - log(product), 1
+    return log_determinant - log(product)
 
 
 cdef void backwards(Cell* cells, Py_ssize_t count) noexcept nogil:

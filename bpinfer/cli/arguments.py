@@ -46,6 +46,7 @@ examples:
   bpinfer assess --dataset whooping_crane
   bpinfer assess whales.csv --count estimate --se se --report whales.html
   bpinfer assess herd.csv --generation-time 9 --mature 0.6 --target 500
+  bpinfer assess colonies.csv --by colony --total --report colonies.html
   bpinfer assess sites.csv --by site --jobs 2 --format csv"""
 _SIMULATE_EXAMPLES = """\
 examples:
@@ -158,6 +159,9 @@ def _add_regression(group: Any) -> None:
     add("--immigration", nargs="?", const=True, metavar="FORMULA",
         help="arrivals after breeding, with or without a formula")  # fmt: skip
     add("--detection", metavar="FORMULA", help='such as "~ date"')
+    add("--total", nargs="?", const=True, metavar="COLUMN",
+        help="assess the total over the sites, with their gaps filled in; or one for "
+        "each region or species in this column")  # fmt: skip
     add("--added", metavar="COLUMN", help="releases less removals; or an expression")
     add("--exog", metavar="FILE", help="the covariates to come; or resample")
     add("--future-added", type=int, metavar="N", help="in each step to come")
@@ -195,6 +199,9 @@ def _add_population(group: Any) -> None:
     add = group.add_argument
     add("--counted", type=_counted, metavar="WHAT",
         help="what was counted: all (default), a share like 0.1, or index")  # fmt: skip
+    add("--total", nargs="?", const=True, metavar="COLUMN",
+        help="assess the total over the sites, with their gaps filled in; or one for "
+        "each region or species in this column")  # fmt: skip
     add("--added", metavar="COLUMN", help="past releases less removals")
     add("--future-added", type=int, metavar="N", help="the same, in each step to come")
     add_choice(group, "--trend", ("fades", "continues", "stops"),

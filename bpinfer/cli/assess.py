@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Hashable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import pandas as pd
 
 import bpinfer as bp
 from bpinfer._parallel import start_workers, workers
-from bpinfer.cli import plot, reading
+from bpinfer.cli import plot, reading, sites
 from bpinfer.cli.formats import WIDTH, aligned, write_lines, write_table
 from bpinfer.cli.report import numbered, shortened
 from bpinfer.cli.wording import with_flags
@@ -20,7 +21,7 @@ from bpinfer.workflows.answers import Asked
 from bpinfer.workflows.batch import Row, own_counts, with_warnings
 from bpinfer.workflows.findings import HORIZONS
 from bpinfer.workflows.plain_summary import percent, signed, size
-from bpinfer.workflows.ranking import columns, figures, ranked_rows
+from bpinfer.workflows.ranking import columns, figures, ranked_rows, ranked_totals
 
 
 def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
@@ -106,8 +107,7 @@ def _ranking(rows: list[Row], horizon: int) -> list[str]:
     return [title, heavy, head, light, *body, heavy, *numbered(list(numbers))]
 
 
-def _assess_one(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) -> None:
-    study = bp.assess(own_counts(frame.iloc[:, 0]), **options)
+def _write_one(args: Namespace, name: Hashable, study: bp.Assessment) -> None:
     horizons = [*(x for x in HORIZONS if x < args.horizon), args.horizon]
     scenario = {"added": args.future_added, "trend": args.trend}
     asked = _asked(args)
@@ -123,17 +123,22 @@ def _assess_one(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) -
         write_lines(summary.as_text(with_flags).splitlines())
     else:
         row = with_warnings(lambda: figures(study, _request(args), asked))
-        _write_records([{"population": frame.columns[0]} | row], args)
+        _write_records([{"population": name} | row], args)
 
 
-def _assess_many(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) -> None:
+def _workers_for(args: Namespace, populations: int) -> int:
+    """Start them, unless a flag asks for what only one population can have."""
     if args.report or args.plot:
         raise ValueError(
             f"--{'report' if args.report else 'plot'} is of one population, and there "
-            f"are {frame.shape[1]:,}. Choose one with --population."
+            f"are {populations:,}. Choose one with --population."
+            + ("" if args.total else " For their total, give --total.")
         )
-    start_workers(jobs := min(workers(args.jobs), frame.shape[1]))
-    rows = ranked_rows(frame, _request(args), _asked(args), jobs, options)
+    start_workers(jobs := min(workers(args.jobs), populations))
+    return jobs
+
+
+def _write_many(args: Namespace, rows: list[Row]) -> None:
     if args.format == "text":
         write_lines(_ranking(rows, args.horizon))
     else:
@@ -145,17 +150,47 @@ def _assess_many(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) 
         )
 
 
+def _assess_each(args: Namespace, frame: pd.DataFrame, options: dict[str, Any]) -> None:
+    if frame.shape[1] == 1:
+        study = bp.assess(own_counts(frame.iloc[:, 0]), **options)
+        _write_one(args, frame.columns[0], study)
+        return
+    jobs = _workers_for(args, frame.shape[1])
+    _write_many(args, ranked_rows(frame, _request(args), _asked(args), jobs, options))
+    sites.mention_total(frame, args.format)
+
+
+def _assess_totals(
+    args: Namespace, frame: pd.DataFrame, options: dict[str, Any]
+) -> None:
+    if args.total is True:
+        _write_one(args, "total", bp.assess_total(frame, **options))
+        return
+    groups = sites.chosen_groups(args, frame, options)
+    if len(groups) == 1:
+        ((name, own),) = groups.items()
+        _write_one(
+            args, name, bp.assess_total(own.counts, name=str(name), **own.options)
+        )
+        return
+    jobs = _workers_for(args, len(groups))
+    _write_many(args, ranked_totals(groups, _request(args), _asked(args), jobs))
+
+
 def run(args: Namespace) -> None:
-    """Assess the populations one by one, and write the results."""
+    """Assess the populations one by one or in total, and write the results."""
     if args.plot:
         plot.check(args.plot)
     if args.report and not (folder := Path(args.report).parent).is_dir():
         raise ValueError(f"--report: there is no folder {str(folder)!r}.")
     if args.report and Path(args.report).suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"--report must end in .html, and {args.report!r} does not.")
-    frame = reading.read(args)
-    reading.check_step(args.step, frame.index)
-    (_assess_one if frame.shape[1] == 1 else _assess_many)(
-        args, frame, _options(args, frame)
+    if args.total is not None:
+        args = sites.with_site_columns(args)
+    frame = (
+        sites.read_groups(args) if isinstance(args.total, str) else reading.read(args)
     )
+    reading.check_step(args.step, frame.index)
+    assess = _assess_each if args.total is None else _assess_totals
+    assess(args, frame, _options(args, frame))
     reading.say_what_was_read(frame, args.format)

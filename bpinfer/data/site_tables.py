@@ -109,12 +109,17 @@ def _site_columns(
     return [*(x for x in others if is_group(x)), site]
 
 
-def _widened(table: pd.DataFrame, roles: Roles, options: Mapping[str, Any]) -> SiteTables:
+def _widened(
+    table: pd.DataFrame, roles: Roles, options: Mapping[str, Any], group: Hashable
+) -> SiteTables:
     beside = {x: options[x] for x in _BESIDE if options.get(x) is not None}
     taken = [_present(table, x, y) for x, y in beside.items() if isinstance(y, str)]
+    groups = [] if group in (None, True) else [_present(table, "total", group)]
+    taken += groups
     time = _column(table, "time", roles.time, taken)
     count = _column(table, "count", roles.count, [*taken, time])
-    keys = [time, *_site_columns(table, roles.by, [*taken, time, count])]
+    sites = _site_columns(table, roles.by, [*taken, time, count])
+    keys = list(dict.fromkeys([time, *groups, *sites]))
     for name in (x for x in keys if table[x].isna().any()):
         row = table.index[table[name].isna()][0]
         raise DataError(f"Row {row!r} has no {name!r}. Fill it in, or drop the row.")
@@ -136,13 +141,27 @@ def _widened(table: pd.DataFrame, roles: Roles, options: Mapping[str, Any]) -> S
     return SiteTables(wide(table[count]), {**options, **tables})
 
 
-def site_tables(counts: Any, roles: Roles, options: Mapping[str, Any]) -> SiteTables:
-    """Widen a long table, with the columns that its options name. Leave any other."""
+def has_groups(table: object) -> bool:
+    """Whether this is a long table with both sites and their regions or species."""
+    if not (isinstance(table, pd.DataFrame) and is_long(table)):
+        return False
+    labels = [x for x in table if pd.api.types.is_string_dtype(table[x])]
+    sites = [x for x in (*labels, *_named_like(table, "by")) if not is_group(x)]
+    return any(map(is_group, table)) and bool(sites)
+
+
+def site_tables(
+    counts: Any, roles: Roles, options: Mapping[str, Any], group: Hashable = None
+) -> SiteTables:
+    """Widen a long table, with the columns that its options name. Leave any other.
+
+    ``group`` is a column to keep in the sites' names, beside any regions or species.
+    """
     if isinstance(counts, Census):
         return SiteTables(counts, dict(options))
     table = as_pandas(counts)
     if isinstance(table, pd.DataFrame) and (roles != Roles() or is_long(table)):
-        return _widened(table, roles, options)
+        return _widened(table, roles, options, group)
     return SiteTables(table, dict(options))
 
 
@@ -184,7 +203,7 @@ def refuse_mixed_species(columns: pd.Index) -> None:
 
 def groups_of(tables: SiteTables, total: Hashable) -> dict[Hashable, SiteTables]:
     """The tables of each region or species. True stands for all but the sites' names."""
-    labels = labels_of(tables.counts.columns)
+    labels = labels_of(pd.DataFrame(tables.counts).columns)
     keys = list(labels.columns[:-1]) if total is True else [total]
     keys = [x for x in labels if str(x).lower() in {str(y).lower() for y in keys}]
     if not keys:

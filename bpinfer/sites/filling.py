@@ -11,12 +11,17 @@ from numpy.typing import NDArray
 from bpinfer._checks import Floats
 from bpinfer._progress import working
 from bpinfer.sites.cells import Cells
-from bpinfer.sites.model import FITTING_STAGES, SiteModel, SiteParameters, parameter_draws
+from bpinfer.sites.model import (
+    FITTING_STAGES,
+    SiteModel,
+    SiteParameters,
+    parameter_draws,
+)
 from bpinfer.statespace.future import _normal_quantiles
 
-DRAWS = 512
-_TOGETHER = 32  # draws that share their parameters
-_WIDTH = 256  # sites that are drawn at once
+DRAWS = 256
+_TOGETHER = 16  # draws that share their parameters
+_WIDTH = 512  # sites that are drawn at once
 _SHOWN = 12  # the largest sites, whose every cell is kept
 # Squaring a root that is uncertain raises its mean. With a flat prior on the levels, a
 # site would be expected to be larger the further it is from its counts, and sites that
@@ -178,7 +183,9 @@ class _Tally:
         self.gaps[:, draws] += _sums(counts, scales * ~block.is_counted)
         self.totals[:, draws] += _sums(sizes, scales)
         rows, places = self.first_rows[columns], np.arange(len(columns))
-        self.firsts[columns, draws] = sizes[rows, :, places] * scales[rows, places, None]
+        self.firsts[columns, draws] = (
+            sizes[rows, :, places] * scales[rows, places, None]
+        )
         self.lasts[columns, draws] = (sizes[-1] * scales[-1]).T
         for rank, at in np.argwhere(self.largest[:, None] == columns):
             self.shown[:, rank, draws] = counts[:, :, at] * scales[:, at, None]

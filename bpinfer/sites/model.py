@@ -175,7 +175,9 @@ class SiteModel:
 
     def shared_path(self, at: SiteParameters) -> SharedPath:
         """The posterior of the shared path, given the parameters."""
-        information, score, squares, log_determinant = self._sums(at, self._without_entry(at))
+        information, score, squares, log_determinant = self._sums(
+            at, self._without_entry(at)
+        )
         prior = np.linalg.cholesky(self.shared_covariance(at))
         inner = np.linalg.cholesky(np.eye(len(score)) + prior.T @ information @ prior)
         root = solve_triangular(inner, prior.T, lower=True, check_finite=False).T
@@ -220,16 +222,18 @@ def _curvature(cost: Callable[[Floats], float], mode: Floats, step: float) -> Fl
     return hessian
 
 
-def _mode(model: SiteModel, start: Floats) -> Floats:
+def _mode(model: SiteModel, start: Floats, tolerance: float) -> Floats:
+    """Climb until a step gains less than the tolerance in log density."""
     from scipy.optimize import minimize
 
-    # Per count, so that the search takes like steps however many there are.
-    scale = 1 + len(model.values) / 100
+    # Per count, so that the search takes like steps however many there are. It starts
+    # at 0, which makes the optimiser's relative tolerance all but an absolute one.
+    scale, first = 1 + len(model.values) / 10, model.cost(start)
 
     def cost(scores: Floats) -> float:
-        return model.cost(scores) / scale
+        return (model.cost(scores) - first) / scale
 
-    options = {"eps": 1e-5, "ftol": 1e-8, "gtol": 0.02 / scale, "maxiter": 80}
+    options = {"eps": 1e-5, "ftol": tolerance / scale, "gtol": 0, "maxiter": 80}
     return np.asarray(minimize(cost, start, method="L-BFGS-B", options=options).x)
 
 
@@ -246,11 +250,11 @@ def parameter_draws(
     """
     mode = np.zeros(len(_PRIOR))
     model.settle(SiteParameters.at(mode))
-    mode = _mode(model, mode)
+    mode = _mode(model, mode, 0.05 + len(model.values) / 1e4)
     advance()
     model.settle(SiteParameters.at(mode))
     model.weigh_sites(SiteParameters.at(mode))
-    mode = _mode(model, mode)
+    mode = _mode(model, mode, 0.01)
     advance()
     bends, axes = np.linalg.eigh(_curvature(model.cost, mode, 0.02))
     advance()

@@ -33,7 +33,7 @@ from bpinfer.statespace.prior import PRIOR
 from bpinfer.statespace.states import States, first_states
 from bpinfer.statespace.surveys import Reading, Surveys
 
-_TRIED, _KEPT = 64, 16  # points for each filling
+_TRIED, _KEPT = 64, 32  # points for each filling
 _TRIAL_FILLINGS, _TRIALS = 32, 3  # for moving the proposal to where the posterior lies
 _STREAM = 100  # of random numbers, apart from those of a `Posterior`
 

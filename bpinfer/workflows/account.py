@@ -39,8 +39,9 @@ class Account(ABC):
         self.span = population.time(-1) - population.time(0)
         name = "" if population.name in (None, "count") else f" of {population.name}"
         self.title = f"Assessment{name}"
+        self.number_of_counts = len(population.counts)
         self.sample = (
-            f"{len(population.counts):,} counts, {self.label(0)} to "
+            f"{self.number_of_counts:,} counts, {self.label(0)} to "
             f"{self.label(self.span)}"
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
@@ -202,6 +202,10 @@ class Assessment(Questions, ABC):
         times = self._predictor.coming(request)
         return plot_risks(times, account.risk_curves(), account.band, ax)
 
+    def _more_drawings(self) -> dict[str, Callable[[Axes], object]]:
+        """Those that one kind of assessment adds to its report, by their words."""
+        return {}
+
     @working("Report")
     def to_html(
         self,
@@ -246,6 +250,7 @@ class Assessment(Questions, ABC):
         if answers.red_list is not None:
             words = "The change over each window, against the Red List thresholds"
             drawings[words] = partial(draw_red_list, answers.red_list)
+        drawings |= self._more_drawings()
         text = page(account, self._summary(account, answers), drawings, asked)
         if path is None:
             return text

@@ -32,7 +32,7 @@ Row = dict[str, Any]
 STATISTICS = ("nobs", "llf", "aic", "aicc", "bic", "survival_probability", "converged")
 # Even, and slowly falling, so that every law and estimator accepts it.
 _TRIAL = (24, 20, 22, 16, 18, 20, 14, 16, 12, 14, 10, 12)
-_LOST = "The worker process died on this series, perhaps for lack of memory."
+LOST = "The worker process died on this series, perhaps for lack of memory."
 
 
 @dataclass(frozen=True)
@@ -202,7 +202,7 @@ def over_columns(
     order = sorted(range(len(columns)), key=lambda i: _effort(columns[i]), reverse=True)
     jobs = max(min(n_jobs, len(columns)), 1)
     ordered = [columns[i] for i in order]
-    found = scattered(function, ordered, jobs, "Fits", [failure(_LOST)])
+    found = scattered(function, ordered, jobs, "Fits", [failure(LOST)])
     return [found[i] for i in np.argsort(order)]
 
 

@@ -65,8 +65,9 @@ class TotalAccount(ModelAccount):
         super().__init__(findings, horizons)
         self.series, self.cells = series, series.cells
         self.totals, self.sites, self.parameters = totals, sites, parameters
+        self.number_of_counts = len(self.cells.visits.counts)
         self.sample = (
-            f"{len(self.cells.visits.counts):,} counts at {_sites(len(sites))}, "
+            f"{self.number_of_counts:,} counts at {_sites(len(sites))}, "
             f"{self.label(0)} to {self.label(self.span)}"
         )
 
@@ -90,7 +91,10 @@ class TotalAccount(ModelAccount):
 
     def track_record(self, hindcast: pd.DataFrame | None) -> str:
         text = super().track_record(hindcast)
-        if hindcast is None or (self.totals["share_counted"][hindcast.index] == 1).all():
+        if (
+            hindcast is None
+            or (self.totals["share_counted"][hindcast.index] == 1).all()
+        ):
             return text
         return f"{text} Those totals are partly filled in."
 
@@ -176,11 +180,15 @@ class TotalAccount(ModelAccount):
     def _assumptions(self) -> list[str]:
         notes, cells = [], self.cells
         if empty := int(np.sum(~cells.is_occupied & ~cells.is_counted.all(axis=0))):
-            notes.append(f"{_were(empty)} always empty when counted, and filled with zeros.")
+            notes.append(
+                f"{_were(empty)} always empty when counted, and filled with zeros."
+            )
         if len(self.sites) > 1 and self.series.sites.has_repeats:
             notes.append("Counts of one site at one time are taken as repeat visits.")
         if len(self.sites) > 1 and self.panel.has_se:
-            notes.append("The standard errors of the sites are taken to be independent.")
+            notes.append(
+                "The standard errors of the sites are taken to be independent."
+            )
         if len(self.sites) > 1 and np.ptp(cells.visits.efforts):
             notes.append("Each site's counts are brought to its own median effort.")
         return notes
@@ -225,13 +233,17 @@ class TotalAccount(ModelAccount):
     def _parameter_table(self) -> str:
         rows = {
             _PARAMETERS[name].format(unit=self.unit): [f"{x:.2g}" for x in figures]
-            for name, figures in zip(SiteParameters._fields, self.parameters.T, strict=True)
+            for name, figures in zip(
+                SiteParameters._fields, self.parameters.T, strict=True
+            )
         }
         table = pd.DataFrame.from_dict(rows, orient="index")
         return html_table(["Parameter of the sites", "Median", "2.5%", "97.5%"], table)
 
     def appendix(self) -> str:
-        which = "sites" if len(self.sites) <= _MOST_ROWS else f"{_MOST_ROWS} largest sites"
+        which = (
+            "sites" if len(self.sites) <= _MOST_ROWS else f"{_MOST_ROWS} largest sites"
+        )
         return (
             f"<h2>The totals</h2>\n{self._totals_table()}"
             f"<h2>The {which}</h2>\n{self._sites_table()}"

@@ -92,7 +92,9 @@ class TotalAssessment(ModelAssessment):
         tail, cells = _checks.tail_area(alpha), self._series.cells
         levels, steps = [0.5, tail / 2, 1 - tail / 2], cells.times - cells.times[0]
         limits = np.empty((3, steps[-1] + 1))
-        if len(steps) < limits.shape[1]:  # with no site counted, the total's model fills
+        if (
+            len(steps) < limits.shape[1]
+        ):  # with no site counted, the total's model fills
             limits = np.quantile(self._own_predictor.past_counts(), levels, axis=1)
         counted = cells.rates.sum(axis=1)
         limits[:, steps] = counted + np.quantile(self._series.gaps, levels, axis=1)

@@ -98,7 +98,9 @@ def _census(counts: Any, options: dict[str, Any]) -> Panel:
     with gathering() as said:
         sites = panel_of(Census(counts, exact=False, **options))
     with gathering() as of_one_site:
-        gapped = ((x.name if sites.several else None, x.times) for x in sites.populations)
+        gapped = (
+            (x.name if sites.several else None, x.times) for x in sites.populations
+        )
         warn_of_long_gaps(sites.timeline, gapped)
     for message in said:
         if message not in of_one_site:
