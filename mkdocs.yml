@@ -5,6 +5,7 @@ nav:
   - index.md
   - From a file to a report: tutorial.md
   - Change, recovery and the Red List: questions.md
+  - Many sites: sites.md
   - Fitting one model: fitting.md
   - Counts with error: counting.md
   - Regression and scenarios: regression.md

@@ -105,7 +105,7 @@ def hide_small_sites(block: pd.DataFrame, rng: np.random.Generator) -> pd.DataFr
 
 
 def hide_small_counts(block: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """Lose a count more often, the smaller it is, as when zeros are not written down."""
+    """Lose a count more often, the smaller it is, as when zeros go unrecorded."""
     return _without(block, rng.random(block.shape) < _falling_chances(block), rng)
 
 

@@ -183,7 +183,7 @@ def local_level_times() -> list[float]:
 
 
 def time_leks(copies: int) -> None:
-    """Print the seconds of an assessment, of its summary and of G, and the megabytes."""
+    """Print the seconds of an assessment, its summary and G, and the megabytes."""
     bp.assess_total(bp.datasets.load("simulated_colonies"))  # loads the libraries
     leks, rng = wide(real_sites("sage_grouse")), np.random.default_rng(0)
     # The copies are recounted, so that no site is another's twin.

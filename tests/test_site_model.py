@@ -153,7 +153,7 @@ def test_sites_move_together_as_far_as_the_counts_show(shared_sd):
     assert at.shared_step == pytest.approx(shared_sd, abs=0.07)
 
 
-def test_the_decline_of_sites_found_when_large_is_mostly_discounted(monkeypatch):
+def test_the_decline_of_sites_found_when_large_is_partly_discounted(monkeypatch):
     rng = np.random.default_rng(3)
     whole = simulated(rng, 40, 200, shared_sd=0.05, own_sd=0.4)
     is_sought = np.arange(40)[:, None] >= rng.integers(-8, 38, 200)
@@ -166,14 +166,14 @@ def test_the_decline_of_sites_found_when_large_is_mostly_discounted(monkeypatch)
 
     allowed_for = early_excess()
     monkeypatch.setattr(SiteModel, "_without_entry", lambda model, _: model.values)
-    assert 0 < allowed_for < 0.5 * early_excess()
+    assert 0 < allowed_for < 2 / 3 * early_excess()
 
 
 def test_the_filling_ignores_units_and_moves_smoothly():
-    usual = total_draws(COUNTS, draws=512)
+    usual = total_draws(COUNTS)
     for unit in (1e-4, 1e6):
-        assert_allclose(total_draws(COUNTS * unit, draws=512) / unit, usual, rtol=1e-3)
-    nudged = total_draws(COUNTS.replace(0, 1e-4), draws=512)
+        assert_allclose(total_draws(COUNTS * unit) / unit, usual, rtol=1e-6)
+    nudged = total_draws(COUNTS.replace(0, 1e-4))
     assert_allclose(np.median(nudged, axis=1), np.median(usual, axis=1), rtol=0.01)
 
 

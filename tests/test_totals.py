@@ -152,8 +152,8 @@ def test_an_index_ignores_its_unit_and_that_of_effort():
     effort = GAPPY * 0 + np.where(GAPPY.index > 2006, 2.0, 1.0)[:, None]
     first = bp.assess_total(GAPPY * effort, effort=effort, counted="index")
     other = bp.assess_total(GAPPY * effort / 1000, effort=60 * effort)
-    assert_allclose(first.totals()["total"] / 1000, other.totals()["total"], rtol=1e-3)
-    assert_allclose(first.change(), other.change(), atol=0.005)
+    assert_allclose(first.totals()["total"] / 1000, other.totals()["total"], rtol=1e-6)
+    assert_allclose(first.change(), other.change(), atol=1e-4)
     assert first.sites.loc["middle", "change"] < -0.4
     assert "taken as an index" in " ".join(other.notes)
 

@@ -9,18 +9,33 @@ from typing import Any
 
 import pandas as pd
 
+from bpinfer._messages import message_of
 from bpinfer._warnings import gathering
 from bpinfer.cli import reading
 from bpinfer.cli.formats import write_lines
-from bpinfer.cli.wording import tell
+from bpinfer.cli.wording import tell, with_flags
 from bpinfer.data import words
 from bpinfer.data.site_tables import SiteTables, groups_of, is_group, shown_name
+from bpinfer.exceptions import DataError
 
 _HINT = "If these are sites of one population, --total assesses their total."
 
 
 def _changed(args: Namespace, **changes: object) -> Namespace:
     return Namespace(**vars(args) | changes)
+
+
+def _read_without(args: Namespace, columns: list[str]) -> pd.DataFrame:
+    """A first reading, which finds the sites' column. The warnings can wait."""
+    ignored = ",".join(filter(None, [args.ignore, *columns])) or None
+    try:
+        with gathering():
+            return reading.read(_changed(args, ignore=ignored, population=None))
+    except DataError as error:
+        if args.ignore or not columns:
+            raise
+        why = with_flags(message_of(error))
+        raise DataError(why.replace("Pass --ignore", "Pass --total")) from None
 
 
 def with_site_columns(args: Namespace) -> Namespace:
@@ -36,9 +51,7 @@ def with_site_columns(args: Namespace) -> Namespace:
     named = [x.strip().lower() for x in (args.by or "").split(",")]
     if wanted and args.total.lower() in named:
         return args
-    ignored = ",".join(filter(None, [args.ignore, *wanted])) or None
-    with gathering():  # it is read again, and the warnings come then
-        frame = reading.read(_changed(args, ignore=ignored, population=None))
+    frame = _read_without(args, wanted)
     taken = frame.attrs["taken"]
     if not frame.index.is_unique:
         unwanted = ",".join([args.ignore or "", *wanted]).lower().split(",")

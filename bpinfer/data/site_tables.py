@@ -60,7 +60,7 @@ def _remaining(table: pd.DataFrame, role: str) -> list[Hashable]:
 
 
 def is_long(table: object) -> bool:
-    """Whether this has a column of times and one that names sites, with rows of each."""
+    """Whether this has a column of times, and repeats in it or a column of names."""
     if not isinstance(table, pd.DataFrame) or table.columns.has_duplicates:
         return False
     times = [x for x in table if words.is_word(str(x), words.TIME)]
@@ -193,8 +193,8 @@ def refuse_mixed_species(columns: pd.Index) -> None:
         if words.is_word(str(name), words.SPECIES) and labels[name].nunique() > 1:
             raise DataError(
                 Message(
-                    f"These counts are of {labels[name].nunique()} species, and a total "
-                    "is of one. For a row each, use ",
+                    f"These counts are of {labels[name].nunique()} species, and a "
+                    "total is of one. For a row each, use ",
                     Remedy("total", str(name), f"assess_many(table, total={name!r})"),
                     ".",
                 )
@@ -202,7 +202,7 @@ def refuse_mixed_species(columns: pd.Index) -> None:
 
 
 def groups_of(tables: SiteTables, total: Hashable) -> dict[Hashable, SiteTables]:
-    """The tables of each region or species. True stands for all but the sites' names."""
+    """The tables of each region or species. True stands for all such labels."""
     labels = labels_of(pd.DataFrame(tables.counts).columns)
     keys = list(labels.columns[:-1]) if total is True else [total]
     keys = [x for x in labels if str(x).lower() in {str(y).lower() for y in keys}]

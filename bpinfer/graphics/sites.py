@@ -51,7 +51,7 @@ def plot_totals(totals: pd.DataFrame, ax: Axes) -> Figure:
     )
     top = min(totals["upper"].max(), 2 * totals["total"].max())
     ax.set(ylim=(0, 1.15 * top), ylabel="Total")
-    ax.ticklabel_format(axis="y", style="plain")
+    ax.yaxis.set_major_formatter("{x:,.12g}")
     _scales.time_axis(ax, totals.index)
     _canvas.add_legend(ax, loc="upper left", ncols=3)
     return _canvas.figure_of(ax)
@@ -92,6 +92,7 @@ def _draw_site(ax: Axes, counts: pd.Series, filled: Floats) -> None:
     _scales.time_axis(ax, counts.index)
     ax.xaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(3))
+    ax.yaxis.set_major_formatter("{x:,.12g}")
     ax.set_xlabel("")
     ax.tick_params(labelsize="x-small")
 

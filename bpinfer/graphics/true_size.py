@@ -16,7 +16,9 @@ def draw_true_size(
 ) -> None:
     """Draw a table from ``true_size``, under counts that are on its scale."""
     times = _scales.positions(sizes.index)
-    label = "Counts, scaled" if counts.attrs["is_scaled"] else "Counts"
+    label = counts.attrs.get("label", "Counts")
+    if counts.attrs["is_scaled"]:
+        label += ", scaled"
     ax.plot(
         _scales.positions(counts.index), counts.to_numpy(float), marker="o", color=INK,
         label=label, zorder=3, **_canvas.dots(len(counts)),

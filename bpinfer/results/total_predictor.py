@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,12 @@ class TotalPredictor(PosteriorPredictor):
         super().__init__(panel, posterior)
         self.series = series
 
+    def scaled_counts(self, population: Hashable) -> pd.Series:
+        counts = super().scaled_counts(population)
+        if not self.series.cells.is_counted.all():
+            counts.attrs["label"] = "Filled-in totals"
+        return counts
+
     def past_counts(self) -> Floats:
         """Draws of a new count of the total at every time, with the usual effort."""
         posterior = self.posterior
@@ -50,7 +57,7 @@ class TotalPredictor(PosteriorPredictor):
         return TotalSeries(sites, self.series.reading, cells, gaps)
 
     def hindcast(self, steps: int) -> pd.DataFrame:
-        """The gaps are filled afresh, so that the later counts tell the forecast nothing.
+        """The gaps are filled afresh, so that the forecast is told nothing later.
 
         It cannot know of sites that were first counted later, so they are left out of
         the totals that it is scored on.

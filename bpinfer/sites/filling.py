@@ -11,12 +11,8 @@ from numpy.typing import NDArray
 from bpinfer._checks import Floats
 from bpinfer._progress import working
 from bpinfer.sites.cells import Cells
-from bpinfer.sites.model import (
-    FITTING_STAGES,
-    SiteModel,
-    SiteParameters,
-    parameter_draws,
-)
+from bpinfer.sites.fitting import FITTING_STAGES, parameter_draws
+from bpinfer.sites.model import SiteModel, SiteParameters
 from bpinfer.statespace.future import _normal_quantiles
 
 DRAWS = 256
@@ -76,7 +72,9 @@ class _Block:
         self.values, self.efforts = self._laid(model.values), self._laid(model.efforts)
         self.known, self.is_counted = self._laid(model.known), self.efforts > 0
         # A count is its cell's scale times the square of its root.
-        self.scales = np.outer(np.exp(model.centre), model.levels[chosen]) / 4
+        self.scales = np.outer(np.exp(model.centre), model.levels[chosen]) * (
+            model.unit / 4
+        )
         # A count that was not made is taken to be like the site's others.
         for table in (self.efforts, self.known):
             table += ~self.is_counted * table.sum(axis=0) / self.is_counted.sum(axis=0)
@@ -147,7 +145,7 @@ class _Block:
         self, at: SiteParameters, shared: Floats, rng: np.random.Generator
     ) -> tuple[Cube, Cube]:
         """Draws of every cell's size and of its count, both over the cell's scale."""
-        # A site's factor on its variances is not known exactly, so its law is Student's.
+        # A site's factor on its variances is uncertain, so its law is Student's.
         degrees = self.model.degrees[self.chosen]
         squares = rng.chisquare(degrees, (shared.shape[1], len(degrees)))
         spreads = _single(np.sqrt(degrees / squares))
@@ -216,7 +214,7 @@ def fill(cells: Cells, rng: np.random.Generator, draws: int = DRAWS) -> Filling:
         ]
         for turn, at in enumerate(parameters):
             these = slice(turn * _TOGETHER, (turn + 1) * _TOGETHER)
-            law = model.shared_path(at)
+            law = model.shared_path(at, by_size=True)
             normals = rng.standard_normal((len(law.mean), _TOGETHER))
             shared = law.mean[:, None] + law.root @ normals
             for block in blocks:

@@ -1,4 +1,4 @@
-"""The model that fills the gaps, and the posterior of its parameters.
+"""The model that fills the gaps.
 
     log count  =  the site's level + a path that all share + the site's own path + noise
 
@@ -14,7 +14,6 @@ levels and the shared path are integrated out exactly.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,6 @@ from scipy.special import expit
 
 from bpinfer._checks import Floats
 from bpinfer._ext import site_sums
-from bpinfer.numerics.importance import normalised, resampled
 from bpinfer.sites.cells import Cells
 
 # The mean and sd of each coordinate. Those of an sd are of its log. They were tuned
@@ -45,8 +43,7 @@ _FURTHEST = 6.0  # prior sds; counts with no scatter at all would go on for ever
 _TREND_PERSISTENCE = 0.8
 _SMALLEST = 0.01  # of the usual size: a site's variances stop growing about here
 _FACTOR_COUNTS = 3.5  # the other sites weigh as this many counts in a site's factor
-_PROPOSALS, _WIDENING = 128, 1.1
-FITTING_STAGES = 4
+_HALF_WEIGHT = 0.2  # a site of this share of the usual size counts half in the filling
 
 
 class SiteParameters(NamedTuple):
@@ -92,6 +89,11 @@ def _trend_covariance(steps: NDArray[np.int64]) -> Floats:
     return (variance(steps)[:, None] + variance(steps) - variance(apart)) / 2
 
 
+def _rounded(values: Floats) -> Floats:
+    """To seven digits, so that another unit gives the very same numbers and draws."""
+    return values.astype(np.float32).astype(float)
+
+
 class SiteModel:
     """The model of the occupied sites. Arrays of counts run site after site."""
 
@@ -103,8 +105,10 @@ class SiteModel:
         self.counts_by_site = np.bincount(sites)
         self._starts = np.r_[0, self.counts_by_site.cumsum()].astype(np.int64)
         where = rows, self.columns[sites]
-        self._rates, self.efforts = cells.rates[where], cells.efforts[where]
-        self._errors = np.sqrt(cells.variances[where])
+        self.unit = float(cells.rates[where].mean())
+        self._rates = _rounded(cells.rates[where] / self.unit)
+        self._errors = _rounded(np.sqrt(cells.variances[where]) / self.unit)
+        self.efforts = _rounded(cells.efforts[where])
         # The gap after a site's last count is never used.
         self._gaps = abs(np.diff(self.steps[rows], append=0))
         self._ages = self.steps[rows] - self.steps[rows[self._starts[sites]]]
@@ -156,15 +160,16 @@ class SiteModel:
         return at.own_persistence ** np.arange(self.steps[-1] + 1.0)
 
     def _sums(
-        self, at: SiteParameters, values: Floats
+        self, at: SiteParameters, values: Floats, weights: Floats
     ) -> tuple[Floats, Floats, Floats, float]:
+        noises = self.noise_variances(at)[self.sites] / self.efforts + self.known
         return site_sums.sums(
             self._starts,
             self.rows,
             values,
-            self.noise_variances(at)[self.sites] / self.efforts + self.known,
+            noises / weights[self.sites],
             self._lasting(at)[self._gaps],
-            self.own_variances(at),
+            self.own_variances(at) / weights,
             len(self.steps),
         )
 
@@ -173,10 +178,17 @@ class SiteModel:
         covariance = at.shared_step**2 * self._walk + at.shared_trend**2 * self._trend
         return covariance + at.shared_year**2 * np.eye(len(self.steps))
 
-    def shared_path(self, at: SiteParameters) -> SharedPath:
-        """The posterior of the shared path, given the parameters."""
+    def shared_path(self, at: SiteParameters, by_size: bool = False) -> SharedPath:
+        """The posterior of the shared path, given the parameters.
+
+        Small sites often fare differently from the large ones that make up the total.
+        So the path that fills the gaps is found ``by_size``, with less weight on them.
+        """
+        weights = np.ones(len(self.columns))
+        if by_size:
+            weights = expit(self._log_sizes - np.log(_HALF_WEIGHT))
         information, score, squares, log_determinant = self._sums(
-            at, self._without_entry(at)
+            at, self._without_entry(at), weights
         )
         prior = np.linalg.cholesky(self.shared_covariance(at))
         inner = np.linalg.cholesky(np.eye(len(score)) + prior.T @ information @ prior)
@@ -189,12 +201,12 @@ class SiteModel:
     def settle(self, at: SiteParameters) -> None:
         """Bring the centre and the sites' own factors into line with the parameters."""
         for _ in range(3):
-            self._centre_on(self.shared_path(at).mean)
+            self._centre_on(self.shared_path(at, by_size=True).mean)
 
     def weigh_sites(self, at: SiteParameters) -> None:
         """Give each site a factor on its variances, from its own residuals."""
         residuals = self._without_entry(at) - self.shared_path(at).mean[self.rows]
-        _, _, squares, _ = self._sums(at, residuals)
+        _, _, squares, _ = self._sums(at, residuals, np.ones(len(self.columns)))
         self.factors = (_FACTOR_COUNTS + self.factors * squares) / self.degrees
 
     @property
@@ -206,63 +218,3 @@ class SiteModel:
         """Minus the log posterior density of a point."""
         loglik = self.shared_path(SiteParameters.at(scores)).loglik
         return float(scores @ scores / 2 - loglik)
-
-
-def _curvature(cost: Callable[[Floats], float], mode: Floats, step: float) -> Floats:
-    """The Hessian, by central differences."""
-    moves, middle = step * np.eye(len(mode)), cost(mode)
-
-    def bend(move: Floats) -> float:
-        return (cost(mode + move) + cost(mode - move) - 2 * middle) / step**2
-
-    hessian = np.diag([bend(move) for move in moves])
-    for i, j in zip(*np.triu_indices(len(mode), 1), strict=True):
-        across = bend(moves[i] + moves[j]) - hessian[i, i] - hessian[j, j]
-        hessian[i, j] = hessian[j, i] = across / 2
-    return hessian
-
-
-def _mode(model: SiteModel, start: Floats, tolerance: float) -> Floats:
-    """Climb until a step gains less than the tolerance in log density."""
-    from scipy.optimize import minimize
-
-    # Per count, so that the search takes like steps however many there are. It starts
-    # at 0, which makes the optimiser's relative tolerance all but an absolute one.
-    scale, first = 1 + len(model.values) / 10, model.cost(start)
-
-    def cost(scores: Floats) -> float:
-        return (model.cost(scores) - first) / scale
-
-    options = {"eps": 1e-5, "ftol": tolerance / scale, "gtol": 0, "maxiter": 80}
-    return np.asarray(minimize(cost, start, method="L-BFGS-B", options=options).x)
-
-
-def parameter_draws(
-    model: SiteModel,
-    count: int,
-    rng: np.random.Generator,
-    advance: Callable[[], object],
-) -> list[SiteParameters]:
-    """Fit the model, and resample a normal law about the mode by the posterior.
-
-    The model is left centred on its shared path. ``advance`` is called after each of
-    the `FITTING_STAGES`.
-    """
-    mode = np.zeros(len(_PRIOR))
-    model.settle(SiteParameters.at(mode))
-    mode = _mode(model, mode, 0.05 + len(model.values) / 1e4)
-    advance()
-    model.settle(SiteParameters.at(mode))
-    model.weigh_sites(SiteParameters.at(mode))
-    mode = _mode(model, mode, 0.01)
-    advance()
-    bends, axes = np.linalg.eigh(_curvature(model.cost, mode, 0.02))
-    advance()
-    # No direction is taken to be wider than the prior.
-    root = _WIDENING * (axes / np.sqrt(np.maximum(bends, 1))) @ axes.T
-    normals = rng.standard_normal((_PROPOSALS, len(mode)))
-    points = mode + normals @ root
-    costs = np.array([model.cost(point) for point in points])
-    weights = normalised((normals**2).sum(axis=1) / 2 - costs)
-    advance()
-    return [SiteParameters.at(point) for point in points[resampled(weights, count)]]

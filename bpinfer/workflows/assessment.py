@@ -239,7 +239,7 @@ class Assessment(Questions, ABC):
         asked = Asked(generation_time, mature, target)
         account = self._account(horizons, population, scenario)
         answers = self._answers(account, asked, scenario)
-        drawings = {
+        drawings: dict[str, Callable[[Axes], object]] = {
             "The counts, the true size and its forecast": partial(
                 self._draw_sizes, account, scenario
             ),

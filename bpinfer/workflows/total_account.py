@@ -201,8 +201,8 @@ class TotalAccount(ModelAccount):
             "state-space model in which a site's log count is its level, plus a path "
             "that all sites share, plus its own autoregression and noise, with "
             "variances that depend on its size. That model was fitted on the square "
-            "root of each count over its expected value, and takes gaps to be unrelated "
-            "to the missing counts. The analysis of the total that follows was averaged "
+            "root of each count over its expected value, and takes gaps to be "
+            "unrelated to the missing counts. The analysis of the total was averaged "
             f"over the imputations. {super().methods()}"
         )
 

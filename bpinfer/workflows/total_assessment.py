@@ -63,8 +63,8 @@ class TotalAssessment(ModelAssessment):
         """Three fits to the filled-in totals, in the order of ``weights``."""
         if isinstance(self._posterior, FilledPosterior):
             warn(
-                "These fits take the filled-in totals for counts, so their limits leave "
-                "out the error of filling."
+                "These fits take the filled-in totals for counts, so their limits "
+                "leave out the error of filling."
             )
         return super().results
 

@@ -112,7 +112,7 @@ def _census(counts: Any, options: dict[str, Any]) -> Panel:
 
 
 def _site_panel(counts: Any, options: dict[str, Any]) -> Panel:
-    """Checked counts. A table that is plainly too large is refused before it is read."""
+    """Checked counts. A table that is plainly too large is refused unread."""
     if isinstance(counts, pd.DataFrame):
         refuse_mixed_species(counts.columns)
         if options["step"] is None and counts.index.dtype.kind == "i":
