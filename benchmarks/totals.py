@@ -110,6 +110,9 @@ def hidden(options: argparse.Namespace) -> None:
         if is_main:
             for kind, own in trials.groupby(trials["block"].str[:4]):
                 rows.append(hidden_row(f"of which {kind}", own))
+    few = {name: block.iloc[:, :8] for name, block in blocks.items()}
+    trials = hidden_trials(few, site_blocks.hide_at_random, 3 * options.repeats)
+    rows.append(hidden_row("At random, at most eight sites of each", trials))
     birds = site_blocks.seabird_blocks()
     trials = hidden_trials(birds, site_blocks.hide_at_random, 3 * options.repeats)
     show(pd.DataFrame([*rows, hidden_row("At random, seabirds (tuned on)", trials)]))
@@ -208,6 +211,7 @@ def speed(_: argparse.Namespace) -> None:
                 "Sites": f"{2400 * copies:,}",
                 "`assess_total`": f"{fit:.1f} s, {fit / unit:,.0f} G",
                 "Its first `summary()`": f"{summary:.1f} s, {summary / unit:,.0f} G",
+                "G": f"{1000 * unit:.1f} ms",
                 "Peak memory": f"{memory:,.0f} MB",
             }
         )
