@@ -44,10 +44,9 @@ AHEAD = 5
 
 
 def filled_totals(counts: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
-    """The total and its limits as in `totals()`, without the rest of the assessment."""
+    """The draws behind `totals()`, without the rest of the assessment."""
     cells = Cells.of(panel_of(bp.Census(counts, exact=False)), Reading())
-    draws = cells.rates.sum(axis=1)[:, None] + fill(cells, rng).gaps
-    return np.quantile(draws, [0.5, 0.025, 0.975], axis=1)
+    return cells.rates.sum(axis=1)[:, None] + fill(cells, rng).gaps
 
 
 def hidden_trial(
@@ -55,7 +54,9 @@ def hidden_trial(
 ) -> dict[str, float]:
     rng, truth = np.random.default_rng(seed), block.sum(axis=1).to_numpy()
     counts = hide(block, rng)
-    total, lower, upper = filled_totals(counts, rng)
+    draws = filled_totals(counts, rng)
+    total, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], axis=1)
+    least, most = np.quantile(draws[-1] / np.maximum(draws[0], 1), [0.025, 0.975])
     totals = {
         "assess_total": total,
         "TRIM": trim_totals(counts),
@@ -70,9 +71,20 @@ def hidden_trial(
         "held": ((lower <= truth) & (truth <= upper))[has_gap].sum(),
         "years": has_gap.sum(),
         "bias": errors["assess_total"].mean(),
+        "fell": truth[-1] < truth[0],
+        "change held": least <= truth[-1] / truth[0] <= most,
         "change": errors["assess_total"][-1] - errors["assess_total"][0],
         "TRIM's change": errors["TRIM"][-1] - errors["TRIM"][0],
     }
+
+
+def change_bias(trials: pd.DataFrame) -> str:
+    """That of the last total over the first, and TRIM's."""
+    if trials.empty:
+        return ""
+    return "{:+.0%} ({:+.0%})".format(
+        *np.expm1(trials[["change", "TRIM's change"]].mean())
+    )
 
 
 def hidden_row(label: str, trials: pd.DataFrame) -> dict[str, object]:
@@ -85,8 +97,9 @@ def hidden_row(label: str, trials: pd.DataFrame) -> dict[str, object]:
         "To TRIM, by block": f"{(blocks['assess_total'] / blocks['TRIM']).mean():.2f}",
         "95% limits held": f"{trials['held'].sum() / trials['years'].sum():.1%}",
         "Bias of the total": f"{np.expm1(means['bias']):+.1%}",
-        "Bias of the change": f"{np.expm1(means['change']):+.1%}",
-        "TRIM's": "{:+.1%}".format(np.expm1(means["TRIM's change"])),
+        "Bias of a fall (TRIM's)": change_bias(trials[trials["fell"]]),
+        "Of a rise": change_bias(trials[~trials["fell"]]),
+        "Changes held": f"{trials['change held'].mean():.0%}",
     }
 
 
