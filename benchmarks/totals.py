@@ -1,7 +1,7 @@
 """`assess_total` on real sites: hidden cells, forecasts, TRIM, JARA, time and memory.
 
-The site model was tuned on the blocks of every other region and on the colonies of
-seabirds. The manual has the blocks of the other regions.
+The site model was tuned on the blocks of every other region and on other
+species. The manual has the blocks of the other regions.
 """
 
 from __future__ import annotations

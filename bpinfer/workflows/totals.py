@@ -11,6 +11,7 @@ import pandas as pd
 
 from bpinfer._checks import Seed
 from bpinfer._messages import Message, Remedy
+from bpinfer._progress import working
 from bpinfer._warnings import gathering, warn
 from bpinfer.components.counting import COUNTING_LAWS
 from bpinfer.components.counting_part import counting_part
@@ -125,6 +126,7 @@ def _site_panel(counts: Any, options: dict[str, Any]) -> Panel:
     return sites
 
 
+@working("Assessment")
 def assess_total(
     counts: Any,
     candidates: float = 1,
