@@ -10,12 +10,14 @@ import pandas as pd
 
 from bpinfer._messages import Message, Remedy, argument
 from bpinfer.data import words
+from bpinfer.data.census import Census
 from bpinfer.data.tables import as_pandas
 from bpinfer.exceptions import DataError
 
 _BESIDE = ("se", "lower", "upper", "effort", "added")
 _JOINER = " / "  # of the names that `read_counts` makes from several columns
 _GROUPS = words.SPECIES | {"region", "area", "group"}
+_NEITHER = words.VISIT | words.ANNOTATION | words.TIME  # sites nor counts
 _VOCABULARIES = {
     "time": words.TIME,
     "count": words.COUNT | words.SIZE | words.UNSURE | {"estimate"},
@@ -46,8 +48,19 @@ def _named_like(table: pd.DataFrame, role: str) -> list[Hashable]:
     return []
 
 
+def _remaining(table: pd.DataFrame, role: str) -> list[Hashable]:
+    """The columns that could have a role, where none is named for it."""
+    free = [x for x in table if not words.has_word(str(x), _NEITHER)]
+    if role == "count":
+        return [x for x in free if pd.api.types.is_numeric_dtype(table[x])]
+    if role == "time":
+        return []
+    labels = [x for x in free if not pd.api.types.is_float_dtype(table[x])]
+    return [x for x in labels if not is_group(x)] or labels
+
+
 def is_long(table: object) -> bool:
-    """Whether this has a column of times and one that names sites, with rows of each."""
+    """Whether this has a column of times, and repeats in it or a column of names."""
     if not isinstance(table, pd.DataFrame) or table.columns.has_duplicates:
         return False
     times = [x for x in table if words.is_word(str(x), words.TIME)]
@@ -71,7 +84,7 @@ def _column(table: pd.DataFrame, role: str, given: Hashable, taken: list[Any]) -
     if given is not None:
         return _present(table, role, given)
     free = table.drop(columns=taken)
-    found = _named_like(free, role) or (list(free) if role != "time" else [])
+    found = _named_like(free, role) or _remaining(free, role)
     if len(found) != 1:
         what = {"time": "times", "count": "counts", "by": "sites"}[role]
         raise DataError(
@@ -93,17 +106,20 @@ def _site_columns(
         return [_present(table, "by", name) for name in by]
     site = _column(table, "by", by, taken)
     others = table.columns.difference([site, *taken], sort=False)
-    return [*(x for x in others if words.is_word(str(x), _GROUPS)), site]
+    return [*(x for x in others if is_group(x)), site]
 
 
 def _widened(
-    table: pd.DataFrame, roles: Roles, options: Mapping[str, Any]
+    table: pd.DataFrame, roles: Roles, options: Mapping[str, Any], group: Hashable
 ) -> SiteTables:
     beside = {x: options[x] for x in _BESIDE if options.get(x) is not None}
     taken = [_present(table, x, y) for x, y in beside.items() if isinstance(y, str)]
+    groups = [] if group in (None, True) else [_present(table, "total", group)]
+    taken += groups
     time = _column(table, "time", roles.time, taken)
     count = _column(table, "count", roles.count, [*taken, time])
-    keys = [time, *_site_columns(table, roles.by, [*taken, time, count])]
+    sites = _site_columns(table, roles.by, [*taken, time, count])
+    keys = list(dict.fromkeys([time, *groups, *sites]))
     for name in (x for x in keys if table[x].isna().any()):
         row = table.index[table[name].isna()][0]
         raise DataError(f"Row {row!r} has no {name!r}. Fill it in, or drop the row.")
@@ -125,13 +141,27 @@ def _widened(
     return SiteTables(wide(table[count]), {**options, **tables})
 
 
-def site_tables(counts: Any, roles: Roles, options: Mapping[str, Any]) -> SiteTables:
-    """Widen a long table, with the columns that its options name. Leave any other."""
-    if hasattr(counts, "nobs"):  # a Census
+def has_groups(table: object) -> bool:
+    """Whether this is a long table with both sites and their regions or species."""
+    if not (isinstance(table, pd.DataFrame) and is_long(table)):
+        return False
+    labels = [x for x in table if pd.api.types.is_string_dtype(table[x])]
+    sites = [x for x in (*labels, *_named_like(table, "by")) if not is_group(x)]
+    return any(map(is_group, table)) and bool(sites)
+
+
+def site_tables(
+    counts: Any, roles: Roles, options: Mapping[str, Any], group: Hashable = None
+) -> SiteTables:
+    """Widen a long table, with the columns that its options name. Leave any other.
+
+    ``group`` is a column to keep in the sites' names, beside any regions or species.
+    """
+    if isinstance(counts, Census):
         return SiteTables(counts, dict(options))
     table = as_pandas(counts)
     if isinstance(table, pd.DataFrame) and (roles != Roles() or is_long(table)):
-        return _widened(table, roles, options)
+        return _widened(table, roles, options, group)
     return SiteTables(table, dict(options))
 
 
@@ -151,15 +181,20 @@ def labels_of(columns: pd.Index) -> pd.DataFrame:
     return pd.DataFrame({columns.name: columns})
 
 
+def is_group(name: object) -> bool:
+    """Whether a column's name is that of regions or species, to which sites belong."""
+    return words.is_word(str(name), _GROUPS)
+
+
 def refuse_mixed_species(columns: pd.Index) -> None:
     """A sum of several species' counts is no population."""
     labels = labels_of(columns)
-    for name in labels.columns[:-1]:
+    for name in labels.columns:
         if words.is_word(str(name), words.SPECIES) and labels[name].nunique() > 1:
             raise DataError(
                 Message(
-                    f"These counts are of {labels[name].nunique()} species, and a total "
-                    "is of one. For a row each, use ",
+                    f"These counts are of {labels[name].nunique()} species, and a "
+                    "total is of one. For a row each, use ",
                     Remedy("total", str(name), f"assess_many(table, total={name!r})"),
                     ".",
                 )
@@ -167,8 +202,8 @@ def refuse_mixed_species(columns: pd.Index) -> None:
 
 
 def groups_of(tables: SiteTables, total: Hashable) -> dict[Hashable, SiteTables]:
-    """The tables of each region or species. True stands for all but the sites' names."""
-    labels = labels_of(tables.counts.columns)
+    """The tables of each region or species. True stands for all such labels."""
+    labels = labels_of(pd.DataFrame(tables.counts).columns)
     keys = list(labels.columns[:-1]) if total is True else [total]
     keys = [x for x in labels if str(x).lower() in {str(y).lower() for y in keys}]
     if not keys:
