@@ -283,6 +283,18 @@ def test_the_correction_for_survival_raises_the_risk():
     assert all(isinstance(x, bp.CConsistentResults) for x in studies[1].results)
 
 
+def test_a_population_at_zero_is_taken_for_no_survivor():
+    counts = [7, 5, 6, 3, 2, 0]
+    study = bp.assess(counts, candidates=20)
+    assert "no correction" in study.notes[0] and risk(study) == risk(bp.assess(counts))
+
+
+def test_the_mean_forecast_is_not_ruled_by_slips():
+    assert bp.assess(RISING.replace(181, 1810)).forecast(1).item() == pytest.approx(
+        218, rel=0.04
+    )
+
+
 def test_a_regulated_population_shows_its_capacity():
     rng, sizes = np.random.default_rng(3), [600.0]
     for _ in range(45):
@@ -303,7 +315,7 @@ def test_the_familiar_fits_are_made_when_asked_for(dwindling):
 
 
 def test_too_few_effective_draws_are_stated(monkeypatch):
-    monkeypatch.setitem(posterior.Posterior.of.__kwdefaults__, "effective_points", 64)
+    monkeypatch.setattr(posterior, "EFFECTIVE_POINTS", 64)
     with pytest.warns(bp.BPInferWarning, match="effective draws"):
         assert "figures are rough" in bp.assess(CRANES).notes[-1]
 
@@ -316,6 +328,7 @@ def test_too_few_effective_draws_are_stated(monkeypatch):
             "4 times, and an assessment needs at least 5",
         ),
         (lambda: bp.assess(pd.DataFrame({"a": CRANES, "b": CRANES})), "assess_many"),
+        (lambda: bp.assess(pd.concat([CRANES, CRANES + 1]), se=0), "at 1976 differ"),
         (lambda: bp.assess(CRANES, counted=10), "a share from"),
         (lambda: bp.assess(CRANES, counted="some"), "a share from"),
         (lambda: bp.assess(CRANES, counted=True), "a share from"),

@@ -3,6 +3,9 @@ from numpy.typing import NDArray
 
 from bpinfer._checks import Singles
 
+def fill_draws(
+    words: NDArray[np.uint64], key: NDArray[np.uint64], group: int
+) -> None: ...
 def fill_sizes(
     sizes: Singles,
     parameters: Singles,

@@ -7,12 +7,12 @@ With x the log of the size N after any release or removal, a step is
     b' = phi b + normal(0, renewal)
     k' = k + b + normal(0, wander)
 
-and a count is round(scattered(share N exp(error), p)). The kernels draw nothing. They
+and a count is round(scattered(share N exp(error), p)). Both steps
 are handed 16-bit numbers, and a table of the normal quantile that each stands for.
 Paths come in pairs, of which the second has the opposite luck to the first.
 """
 
-from libc.stdint cimport uint16_t
+from libc.stdint cimport int64_t, uint16_t, uint64_t
 
 from bpinfer._ext.lanes cimport (
     BLOCK,
@@ -24,6 +24,11 @@ from bpinfer._ext.lanes cimport (
     scattered,
     sqrt,
 )
+from bpinfer._ext.sampling cimport LANES, seed_words
+
+
+cdef extern from "random_bits.h" nogil:
+    void fill_bits(uint64_t* states, int64_t rounds, uint64_t* out)
 
 
 cdef extern from *:
@@ -116,6 +121,15 @@ cdef void count_sizes "count_sizes"(void* block, const void* how) noexcept nogil
             1 - survey.known_scatter
         )
         w.size[j] = rounded(scattered(mean, ratio, w.normal[1][j]))
+
+
+def fill_draws(uint64_t[::1] words, const uint64_t[::1] key, uint64_t group):
+    """Random bits, in multiples of eight words. More words only extend them."""
+    cdef uint64_t[4 * LANES] states
+    with nogil:
+        seed_words(&key[0], group, states, 4 * LANES)
+        if words.shape[0]:
+            fill_bits(states, words.shape[0] // LANES, &words[0])
 
 
 def fill_sizes(

@@ -177,11 +177,11 @@ class _ByName:
     def _check_baseline(
         self, variable: str, others: list[Any], known: list[str]
     ) -> None:
-        """Format 2 lacks the baseline's name, so one level unlike the rest may be it."""
+        """Format 2 lacks the baseline's name, so one unknown level may be it."""
         columns = [x for x in self.terms if variable in x]
         start = (
-            f" gives {variable} the level {shown(others[-1])}, but this saved fit knows "
-            f"only {listed(known)}: its format did not keep the baseline's name. "
+            f" gives {variable} the level {shown(others[-1])}, but this saved fit "
+            f"knows only {listed(known)}: its format did not keep the baseline's name. "
         )
         has_baseline = any("[T." in name for name in columns)
         if len(others) > 1 or not has_baseline or _resembles(others[0], known):

@@ -21,6 +21,7 @@ _PRIOR_SHARE = 0.04  # of every proposal, so that no weight is unbounded
 _INFLATION = 1.1  # of a proposal's variances, since a narrow one costs more than a wide
 _SHRINKAGE = 12  # a component's last fit counts for this many points in its next
 _ENOUGH_TO_FIT = 100  # effective points
+_EM_STEPS = 2
 _LARGEST_BATCH = 2048
 _SEARCH_BATCH, _MOST_SEARCHES = 1024, 12
 
@@ -162,7 +163,7 @@ class Sampler:
         return points, log_weights
 
     def _adapt(self, points: Floats, weights: Floats) -> None:
-        for _ in range(3):
+        for _ in range(_EM_STEPS):
             self.fitted = self.fitted.refitted(points, weights)
 
     def _search(self) -> None:
@@ -174,7 +175,7 @@ class Sampler:
                 return
 
     def sample(self, wanted: int) -> WeightedPoints:
-        """Draw until that many points are effective, or ten times as many are drawn."""
+        """Draw until that many are effective: twice as many at least, ten at most."""
         self._search()
         batches: list[WeightedPoints] = []
         # Sobol's points are most even in powers of two.
@@ -185,7 +186,8 @@ class Sampler:
             evidence = largest + np.log(np.exp(log_weights - largest).mean())
             batches.append(WeightedPoints(points, normalised(log_weights), evidence))
             found = _pooled(batches)
-            is_enough = effective_size(found.weights) >= wanted
-            if is_enough or len(found.weights) >= 10 * wanted:
+            drawn = len(found.weights)
+            is_enough = drawn >= 2 * wanted and effective_size(found.weights) >= wanted
+            if is_enough or drawn >= 10 * wanted:
                 return found
             self._adapt(points, _tempered(log_weights))

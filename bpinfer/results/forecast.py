@@ -39,6 +39,14 @@ class Prospect:
             np.zeros(counts.shape),
         )
 
+    def quantiles(self, chances: Floats) -> Floats:
+        """The least counts that hold some chances, a row a step."""
+        (_, first), *others = self.laws
+        if isinstance(first, Sample) and not others:  # its rows are sorted
+            ranks = np.ceil((chances - 1e-12) * first.rows.shape[1]).astype(int)
+            return first.rows[:, np.maximum(ranks, 1) - 1]
+        return _least_count(self.cdf, np.tile(chances, (len(self.mean), 1)))
+
     @classmethod
     def mixture(cls, shares: list[float], parts: list[Prospect]) -> Prospect:
         """The mixture of some prospects, with no notes."""
@@ -92,9 +100,8 @@ def risk_table(
     mean, (lower, upper) = risks.mean(), finer.limits(alpha)
     # A few bad draws can lift the mean of a tiny risk above its upper quantile.
     lower, upper = np.minimum(lower, mean), np.maximum(upper, mean)
-    return pd.DataFrame({"risk": mean, "lower": lower, "upper": upper}, index).clip(
-        0, 1
-    )
+    table = np.clip(np.column_stack([mean, lower, upper]), 0, 1)
+    return pd.DataFrame(table, index, ["risk", "lower", "upper"])
 
 
 def _least_count(cdf: Callable[[Floats], Floats], chances: Floats) -> Floats:
@@ -159,7 +166,7 @@ class Forecast:
         chances, index = np.array(levels, dtype=float).ravel(), self._origin.index
         if not (len(chances) and ((chances > 0) & (chances < 1)).all()):
             raise ValueError(f"levels must lie between 0 and 1, not {levels!r}.")
-        counts = _least_count(self._prospect.cdf, np.tile(chances, (len(index), 1)))
+        counts = self._prospect.quantiles(chances)
         counts, unit = counts / self._origin.unit, self._origin.unit
         whole = counts.astype(np.int64) if counts.max() < 9e18 and unit == 1 else counts
         return pd.DataFrame(whole, index=index, columns=chances)

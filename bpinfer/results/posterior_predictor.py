@@ -24,7 +24,14 @@ from bpinfer.results.forecast import Forecast, Origin, Prospect, Risks, risk_tab
 from bpinfer.results.hindcast import hindcast_table, without_last
 from bpinfer.results.predictor import Event, Predictor, Request, share_of, so_far
 from bpinfer.results.scenarios import Survey, additions_ahead
-from bpinfer.statespace.future import BLOCK, TRENDS, Present, counts_of, future_sizes
+from bpinfer.statespace.future import (
+    BLOCK,
+    TRENDS,
+    Present,
+    counts_of,
+    future_sizes,
+    mean_count,
+)
 from bpinfer.statespace.posterior import PATHS, Posterior
 from bpinfer.statespace.surveys import Errors, errors_of, known_cvs
 
@@ -66,18 +73,25 @@ class _Course(NamedTuple):
         return future_sizes(present.where_trend(self.trend), np.array(self.added), seed)
 
 
-# A forecast and a risk are mostly asked for together. Only the last paths are kept, so
-# that a list of many assessments stays small.
-@lru_cache(maxsize=1)
+# A forecast, a risk and a summary are mostly asked for together. Few paths are kept,
+# so that a list of many assessments stays small.
+@lru_cache(maxsize=2)
 def _present(posterior: Posterior, paths: int) -> Present:
     return posterior.present(paths)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _future(posterior: Posterior, paths: int, course: _Course) -> Singles:
     sizes = course.run(_present(posterior, paths), posterior.seed)
     sizes.flags.writeable = False
     return sizes
+
+
+def _some_pairs(paths: int, most: int) -> NDArray[np.intp]:
+    """Evenly spread places among some paths, which keep mirrored pairs together."""
+    pairs = min(paths, most) // 2
+    firsts = 2 * (np.arange(pairs) * (paths // 2) // pairs)
+    return np.column_stack([firsts, firsts + 1]).ravel()
 
 
 class PosteriorPredictor(Predictor):
@@ -97,7 +111,7 @@ class PosteriorPredictor(Predictor):
         posterior = Posterior.of(
             panel.populations[0], reading, self.posterior.seed, effective_points=512
         )
-        return PosteriorPredictor(panel, posterior, self._paths // 4)
+        return PosteriorPredictor(panel, posterior, self._paths // 8)
 
     def _posterior(self, parameter_uncertainty: bool) -> Posterior:
         return self.posterior if parameter_uncertainty else self.posterior.at_mean
@@ -227,46 +241,40 @@ class PosteriorPredictor(Predictor):
             np.array([self._usual_cv()]),
         )
         made = f", at an effort of {effort:.3g}" if np.ptp(efforts) else ""
-        note = f"These are the counts to come, with their error{made}."
+        note = (
+            f"These are the counts to come, with their error{made}. Their mean leaves "
+            "out slips."
+        )
         return errors_of(self.posterior.reading, relative, cvs), note
 
     def forecast(
         self, request: Request, true_size: bool, effort: float | None = None
     ) -> Forecast:
-        posterior, count = (
-            self._posterior(request.parameter_uncertainty),
-            self._path_count(request),
-        )
-        paths, population = (
-            _future(posterior, count, self._course(request)),
-            posterior.population,
-        )
+        posterior = self._posterior(request.parameter_uncertainty)
+        count = self._path_count(request)
+        paths = _future(posterior, count, self._course(request))
         extinct = share_of(paths[1:] == 0)
         if self.is_index:
             extinct[:] = np.nan
-        # Limits need fewer paths than a risk does. Mirrored pairs stay together.
-        kept = min(count, _LIMIT_PATHS)
-        chosen = (
-            2 * (np.arange(kept // 2) * count // kept).repeat(2) + np.arange(kept) % 2
-        )
-        notes, values = (
-            self._notes(request, "limits", kept),
+        chosen = _some_pairs(count, _LIMIT_PATHS)
+        values, level = (
             paths[1:].take(chosen, axis=1),
+            float(np.median(paths[0, chosen])),
         )
-        level = float(np.median(paths[0, chosen]))
-        if not true_size:
+        notes = self._notes(request, "limits", len(chosen))
+        if true_size:
+            mean = values.mean(axis=1, dtype=float)
+        else:
             errors, note = self._survey(effort)
             present = _present(posterior, count).take(chosen)
+            mean = mean_count(values, present, errors)
             values = counts_of(values, present, errors, posterior.seed)
             level *= errors.share[0] * self._detection
             notes.append(note)
-        rows = np.sort(values).astype(float)
-        prospect = Prospect([(1.0, Sample(rows))], rows.mean(axis=1), extinct, notes)
-        history = self.panel.series(population)
-        return Forecast(
-            prospect,
-            Origin(history, level / self.unit, self.coming(request), self.unit),
-        )
+        law = Sample(np.sort(values).astype(float))
+        history = self.panel.series(posterior.population)
+        origin = Origin(history, level / self.unit, self.coming(request), self.unit)
+        return Forecast(Prospect([(1.0, law)], mean, extinct, notes), origin)
 
     def chances(self, request: Request, event: Event, alpha: float) -> pd.DataFrame:
         """The chance of an event by each step, with its limits.

@@ -97,12 +97,13 @@ def _draws(
     """The first path of each group, with its draws. More steps only extend them."""
     if paths % BLOCK:
         raise ValueError(f"The paths must be a multiple of {BLOCK}, not {paths}.")
+    key = np.random.SeedSequence(seed).generate_state(2, np.uint64)
     for first in range(0, paths, _GROUP):
         blocks, pairs = min(_GROUP, paths - first) // BLOCK, BLOCK // 2
-        words = np.random.SFC64([*seed, first]).random_raw(
-            steps * blocks * rows * pairs // 4
-        )
-        yield first, words.view(np.uint16).reshape(steps, blocks, rows, pairs)
+        needed = steps * blocks * rows * pairs
+        words = np.empty(-(-needed // 32) * 8, np.uint64)  # four draws to a word
+        futures.fill_draws(words, key, first)
+        yield first, words.view(np.uint16)[:needed].reshape(steps, blocks, rows, pairs)
 
 
 def future_sizes(present: Present, added: Floats, seed: int) -> Singles:
@@ -134,3 +135,11 @@ def counts_of(
             counts, table, points, survey.ravel(), draws, normal_quantiles(), first
         )
     return counts
+
+
+def mean_count(sizes: Singles, present: Present, errors: Errors) -> Floats:
+    """The mean count at each step, but for slips, of which a few would dominate it."""
+    at = present.of_points
+    variance = errors.own * at.count_sd**2 + errors.known_variance
+    factors = (errors.share * at.detection * np.exp(variance / 2))[present.points]
+    return (sizes @ factors.astype(np.float32)).astype(float) / len(factors)

@@ -25,10 +25,17 @@ from bpinfer.statespace.states import States, filtered, first_states, last_state
 from bpinfer.statespace.surveys import Reading, Surveys, surveys_of
 
 # With these, another seed moves a risk by about 0.002.
-EFFECTIVE_POINTS, PATHS = 3000, 65_536
+EFFECTIVE_POINTS, PATHS = 2200, 65_536
+_SMALL = 25  # this size is given twice those points, and the smallest three times
 PAST_PATHS = 2048
 MOST_CANDIDATES = 64  # more are taken for this many
 _PRESENT, _PAST, _SURVIVAL = range(3)  # each has a random stream of its own
+
+
+def _points_needed(surveys: Surveys) -> int:
+    """A small population's risk turns on its parameters, so it is given more."""
+    recent = surveys.rates[~np.isnan(surveys.counts)][-5:].mean()
+    return round(EFFECTIVE_POINTS * (1 + 2 / (1 + (recent / _SMALL) ** 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +55,12 @@ class Posterior:
         reading: Reading,
         seed: int = 0,
         *,
-        effective_points: int = EFFECTIVE_POINTS,
+        effective_points: int | None = None,
         prior: NormalMixture = PRIOR,
     ) -> Posterior:
         """Sample the posterior."""
         surveys, batches = surveys_of(population, reading), []
+        effective_points = effective_points or _points_needed(surveys)
 
         def loglike(points: Floats) -> Floats:
             batches.append(last_states(parameters_at(points, reading), surveys))
@@ -84,12 +92,6 @@ class Posterior:
         """The present state's law at each point."""
         return self.known_states or last_states(self.parameters, self.surveys)
 
-    @property
-    def dead(self) -> Floats:
-        """Each point's chance that none are left. One chosen as alive has none."""
-        dead = self.states.dead
-        return np.zeros(len(dead)) if self.reading.is_corrected else dead
-
     @cached_property
     def weights(self) -> Floats:
         """Those of the points, corrected for survival if there were candidates."""
@@ -120,9 +122,9 @@ class Posterior:
     def selection(self, points: NDArray[np.intp], candidates: float) -> Floats:
         """The factor on some points' weights, for one survivor of N candidates.
 
-        It is the chance of being alive now, times (1 - (1 - S)^N) / S, where each lasts
-        with chance S. That is the sum of (1 - S)^j over j below N, and each term is
-        estimated without bias by the chance that j of some simulated ones all died.
+        It is (1 - (1 - S)^N) / S, where each lasts with chance S. That is the sum of
+        (1 - S)^j over j below N, and each term is estimated without bias by the chance
+        that j of some simulated populations all died.
         """
         tries = int(np.clip(np.ceil(candidates), 16, MOST_CANDIDATES))
         deaths = tries - self._survivors(points, tries)
@@ -130,7 +132,7 @@ class Posterior:
         for j in range(tries):
             factors += min(max(candidates - j, 0), 1) * term
             term *= np.maximum(deaths - j, 0) / (tries - j)
-        return self.states.alive[points] * factors
+        return factors
 
     @cached_property
     def survival(self) -> float:
@@ -164,8 +166,7 @@ class Posterior:
         """Draws of the parameters and the present state. Each pair shares a point."""
         rng = rng or self.rng(_PRESENT)
         pairs = resampled(self.weights, paths // 2, rng.random())
-        states = self.states._replace(dead=self.dead)
-        drawn = Present.drawn(self.parameters, states, pairs, rng)
+        drawn = Present.drawn(self.parameters, self.states, pairs, rng)
         known = self.surveys.known_sizes[-1]
         return drawn if np.isnan(known) else drawn.from_size(known)
 

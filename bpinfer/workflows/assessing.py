@@ -33,7 +33,7 @@ from bpinfer.workflows.assessment import Assessment
 from bpinfer.workflows.familiar_fits import familiar_fits
 from bpinfer.workflows.findings import Findings
 from bpinfer.workflows.model_account import ModelAccount
-from bpinfer.workflows.readings import checked_reading
+from bpinfer.workflows.readings import check_exact_visits, checked_reading
 
 _FEW_POINTS = 1000  # with fewer effective, another seed may move a risk by 0.01 or more
 
@@ -215,6 +215,7 @@ def assess(
         panel = attached(panel, None, added, given.index)
     reading = Reading(counted, counting, missing_se, candidates)  # type: ignore[arg-type]
     reading, notes = checked_reading(panel, reading)
+    check_exact_visits(panel)
     posterior = checked_posterior(
         lambda: Posterior.of(panel.populations[0], reading, seed_of(rng)), notes
     )

@@ -110,7 +110,7 @@ class History:
     @property
     def chance_extinct(self) -> float:
         """The chance that it has died out already."""
-        return float(self.posterior.weights @ self.posterior.dead)
+        return float(self.posterior.weights @ self.posterior.states.dead)
 
     def _change(self, start: int, end: int) -> Change | None:
         """None where the population was probably absent at the start."""

@@ -34,6 +34,27 @@ _AS_ESTIMATES = Message(
     Remedy("counted", "index"),
     ".",
 )
+_NO_SURVIVOR = (
+    "The last count is 0, so the population was not chosen for being alive, and there "
+    "is no correction for survival."
+)
+
+
+def check_exact_visits(panel: Panel) -> None:
+    """Refuse exact counts of one time that disagree."""
+    (population,) = panel.populations
+    is_exact = population.cvs == 0
+    times, rates = (
+        population.times[is_exact],
+        (population.counts / population.efforts)[is_exact],
+    )
+    for at in np.flatnonzero(
+        (np.diff(times) == 0) & ~np.isclose(rates[1:], rates[:-1])
+    ):
+        raise DataError(
+            f"Two counts at {panel.timeline.label(times[at])} differ, though both have "
+            "a standard error of 0. Correct one, or give them a standard error."
+        )
 
 
 def _check_extent(panel: Panel) -> None:
@@ -99,8 +120,15 @@ def checked_reading(panel: Panel, given: Reading) -> tuple[Reading, list[str]]:
     law = usual_law(panel, given.counting)
     counting_part(panel, law, given.missing_se, LogRatios(panel))
     counted, notes = _counted(panel, given.counted)
+    population = panel.populations[0]
+    if (
+        candidates > 1
+        and not population.counts[population.times == population.time(-1)].any()
+    ):
+        candidates = 1
+        notes.append(_NO_SURVIVOR)
     reading = given._replace(counted=counted, candidates=candidates)
-    drivers = panel.populations[0].drivers
+    drivers = population.drivers
     if reading.is_index and drivers and drivers.added.any():
         raise ValueError(NO_ADDITIONS)
     if panel.design and any(panel.design.terms.values()):
