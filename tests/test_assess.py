@@ -289,7 +289,9 @@ def test_a_population_at_zero_is_taken_for_no_survivor():
     assert "no correction" in study.notes[0] and risk(study) == risk(bp.assess(counts))
 
 
-def test_the_mean_forecast_is_not_ruled_by_slips():
+def test_the_mean_forecast_is_not_ruled_by_slips_or_booms(cranes):
+    last = cranes.get_forecast(10).summary_frame().iloc[-1]
+    assert last["median"] < last["mean"] < 1.3 * last["median"]
     assert bp.assess(RISING.replace(181, 1810)).forecast(1).item() == pytest.approx(
         218, rel=0.04
     )

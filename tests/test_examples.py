@@ -2,6 +2,8 @@ import io
 import runpy
 from pathlib import Path
 
+import bpinfer as bp
+
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 
@@ -23,3 +25,13 @@ def test_reproduce_paper_draws_its_figures_and_finds_its_numbers(tmp_path, monke
     assert table["d(100)"] == ("2.4607e-11", "4.9213e-11")
     assert table["E(Z₁₂ given survival), exact"][1] == "4.725"
     assert abs(float(table["Mean of m̃, n = 1000, Z₀ = 1"][1].split()[0]) - 0.8) < 0.02
+
+
+def test_the_tutorial_shows_every_line_of_the_summary():
+    """It is no doctest, since a last digit may differ between processors."""
+    shown = (EXAMPLES.parent / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    findings = shown.split("=" * 78)[1].split("-" * 78)[0]
+    headings = [line[:16].strip() for line in findings.splitlines() if line[:1].strip()]
+    assert headings == list(
+        bp.assess(bp.datasets.load("whooping_crane")).summary().lines
+    )

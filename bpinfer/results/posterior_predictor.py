@@ -30,7 +30,6 @@ from bpinfer.statespace.future import (
     Present,
     counts_of,
     future_sizes,
-    mean_count,
 )
 from bpinfer.statespace.posterior import PATHS, Posterior
 from bpinfer.statespace.surveys import Errors, errors_of, known_cvs
@@ -39,6 +38,7 @@ _CELLS = 2**22  # steps times paths; a longer horizon gets fewer paths
 _LEAST_PATHS, _ROUGH_PATHS = 256, 8192
 _LIMIT_PATHS = 16_384  # for the limits of a forecast
 _DRAWS, _PATHS_A_DRAW = 128, 128  # for the limits of a risk
+_CAPPED = 0.005  # the share of the paths that are held down in a mean
 _HELD = {
     "continues": "The present trend is held for ever.",
     "stops": "The trend is held at zero for ever.",
@@ -241,10 +241,7 @@ class PosteriorPredictor(Predictor):
             np.array([self._usual_cv()]),
         )
         made = f", at an effort of {effort:.3g}" if np.ptp(efforts) else ""
-        note = (
-            f"These are the counts to come, with their error{made}. Their mean leaves "
-            "out slips."
-        )
+        note = f"These are the counts to come, with their error{made}."
         return errors_of(self.posterior.reading, relative, cvs), note
 
     def forecast(
@@ -262,16 +259,19 @@ class PosteriorPredictor(Predictor):
             float(np.median(paths[0, chosen])),
         )
         notes = self._notes(request, "limits", len(chosen))
-        if true_size:
-            mean = values.mean(axis=1, dtype=float)
-        else:
+        if not true_size:
             errors, note = self._survey(effort)
             present = _present(posterior, count).take(chosen)
-            mean = mean_count(values, present, errors)
             values = counts_of(values, present, errors, posterior.seed)
             level *= errors.share[0] * self._detection
             notes.append(note)
         law = Sample(np.sort(values).astype(float))
+        highest = law.rows[:, [int((1 - _CAPPED) * len(chosen))]]
+        mean = np.minimum(law.rows, highest).mean(axis=1)
+        notes.append(
+            f"In the mean, the highest {_CAPPED:.1%} of the paths are held down to the "
+            "next highest, since a few slips or booms would otherwise decide it."
+        )
         history = self.panel.series(posterior.population)
         origin = Origin(history, level / self.unit, self.coming(request), self.unit)
         return Forecast(Prospect([(1.0, law)], mean, extinct, notes), origin)

@@ -135,11 +135,3 @@ def counts_of(
             counts, table, points, survey.ravel(), draws, normal_quantiles(), first
         )
     return counts
-
-
-def mean_count(sizes: Singles, present: Present, errors: Errors) -> Floats:
-    """The mean count at each step, but for slips, of which a few would dominate it."""
-    at = present.of_points
-    variance = errors.own * at.count_sd**2 + errors.known_variance
-    factors = (errors.share * at.detection * np.exp(variance / 2))[present.points]
-    return (sizes @ factors.astype(np.float32)).astype(float) / len(factors)

@@ -29,7 +29,7 @@ def signed(change: float, digits: int = 0) -> str:
     """A relative change, with a decimal more where a fall would round to all."""
     if change >= 1e4:
         return f"{100 * change:+.0e}%"
-    return f"{change:+,.{digits + (-1 < change < -0.995)}%}"
+    return f"{change:+z,.{digits + (-1 < change < -0.995)}%}"
 
 
 def size(value: float) -> str:
