@@ -15,6 +15,7 @@ from twins import dense_matrix
 
 import bpinfer as bp
 from bpinfer.cli import main
+from bpinfer.results.changes import losing
 from bpinfer.workflows.plain_summary import percent, spoken
 
 OUTCOMES = ["CR", "EN", "VU", "none"]
@@ -304,3 +305,10 @@ def test_an_assessment_of_format_2_answers_in_its_own_units():
     saved = bp.load(Path(__file__).parent / "saved" / "format_2" / "assessment.json")
     means = saved.paths(n=2000, rng=0).mean(axis=1)
     assert_allclose(means, saved.true_size()["mean"], rtol=0.03)
+
+
+def test_a_size_exactly_at_the_threshold_has_declined():
+    tens = np.arange(10, 5000, 10)
+    for by in (1, 3, 7, 9):
+        sizes = np.array([tens, tens * (10 - by) // 10], np.float32)
+        assert losing(by / 10)(sizes)[1].all()

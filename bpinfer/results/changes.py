@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bpinfer._checks import Floats
 from bpinfer.data.covariates import steps_of
@@ -25,7 +26,13 @@ _WORTH_SAYING = 0.005  # the chance of a size of zero
 
 def losing(share: float) -> Event:
     """That a path has lost a share of its own present size."""
-    return lambda sizes: sizes <= sizes[0] * (1 - share) * (1 + ROUNDING)
+
+    def has_lost(sizes: Floats) -> NDArray[np.bool_]:
+        # The paths may be in single precision, which must not round the threshold down.
+        left = sizes[0].astype(float) * (1 - share) * (1 + ROUNDING)
+        return sizes <= left.astype(sizes.dtype)
+
+    return has_lost
 
 
 def recovery_table(
