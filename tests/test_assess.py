@@ -115,7 +115,9 @@ def test_a_crash_is_named_and_a_last_low_count_is_never_waved_away():
     assert re.search(r"crashed by about \d\d% in 2008", said(bp.assess(crashed)))
     study = bp.assess(RISING.replace(215, 20))
     assert study.true_size()["lower"].iloc[-1] < 30
-    assert re.search("If it is right, the risks are higher|crashed by", said(study))
+    assert re.search(
+        "low count for an error|has fallen", study.summary().lines["In short"]
+    )
 
 
 def test_a_zero_may_be_one_empty_site():

@@ -20,8 +20,8 @@ USUAL_CANDIDATES = 20  # for showing what a correction would do
 SAFE = 0.95  # a survival at least this likely needs no correction
 OTHER_SHARE = 0.1  # for showing what another reading would give
 _OTHER_ODDS = 3.0  # the Bayes factor from which that reading is shown
-_FEW_POINTS = 1024
-_SMALL = 300  # above this median count, the reading makes no difference to the fit
+_WORTH_SHOWING = 0.01  # by how much that reading must lower the risk
+_FEW_POINTS = 1024  # that stand for all, in showing what a correction would do
 
 
 class Dangers(NamedTuple):
@@ -46,7 +46,7 @@ def dangers(predictor: PosteriorPredictor, request: Request) -> Dangers:
     extinction = share_of(so_far(sizes == 0))
     if predictor.is_index:
         extinction[:] = math.nan
-    return Dangers(extinction, so_far(losing(0.5)(sizes)).mean(axis=1))
+    return Dangers(extinction, share_of(so_far(losing(0.5)(sizes))))
 
 
 class Findings:
@@ -76,9 +76,9 @@ class Findings:
     @cached_property
     def risk_if_share(self) -> float | None:
         """The last risk if only a share was counted, where the counts suggest that."""
-        counts = self.population.counts
+        own = self.expected.extinction[-1]
         is_open = self.posterior.reading.counted == "all" and not self.panel.has_se
-        if not (is_open and np.median(counts) < _SMALL):
+        if not (is_open and own > _WORTH_SHOWING):
             return None
         other = self.predictor.quickly(self.panel, counted=OTHER_SHARE, candidates=1)
         support = (
@@ -86,7 +86,8 @@ class Findings:
         )
         if support < math.log(_OTHER_ODDS):
             return None
-        return float(dangers(other, self.request).extinction[-1])
+        risk = float(dangers(other, self.request).extinction[-1])
+        return risk if own - risk > _WORTH_SHOWING else None
 
     @cached_property
     def correction(self) -> Correction | None:

@@ -67,8 +67,9 @@ class ModelAccount(Account):
 
     def summary(self, hindcast: pd.DataFrame | None, notes: list[str]) -> PlainSummary:
         survival = self._survival()  # first, while the main paths are still at hand
+        in_short = self._past_in_short(), self._future_in_short(), self._doubt()
         lines = {
-            "In short": f"{self._past_in_short()} {self._future_in_short()}".strip(),
+            "In short": " ".join(filter(None, in_short)),
             f"Size in {self.label(self.span)}": self.present_size(self.history.size),
             "Change": self._change(),
             "Trend": self._rate(self.history.while_living),
@@ -159,6 +160,13 @@ class ModelAccount(Account):
         if self.is_index or opening:
             return f"{text}."
         return f"{text}. Its chance of halving is {spoken(found.expected.halving[-1])}."
+
+    def _doubt(self) -> str:
+        """A reader of the first lines alone must not miss what may be a collapse."""
+        last = [slip for slip in self.history.slips if slip.step == self.span]
+        if any(slip.seen < slip.expected for slip in last):
+            return "This takes the last, low count for an error: see the note below."
+        return ""
 
     def _between(self, change: Change) -> str:
         return f"from {self.label(change.start)} to {self.label(change.end)}"
