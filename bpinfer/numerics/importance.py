@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,11 @@ _LARGEST_BATCH = 2048
 _SEARCH_BATCH, _MOST_SEARCHES = 1024, 12
 
 
+def _log_sum(terms: Floats) -> Floats:
+    largest = terms.max(axis=0)
+    return largest + np.log(np.exp(terms - largest).sum(axis=0))
+
+
 @dataclass(frozen=True)
 class NormalMixture:
     """A share, a mean and a covariance for each component. Points are columns."""
@@ -34,21 +40,23 @@ class NormalMixture:
     means: Floats
     covariances: Floats
 
+    @cached_property
+    def _factors(self) -> Floats:
+        return np.linalg.cholesky(self.covariances).astype(float)
+
     def log_terms(self, points: Floats) -> Floats:
         """The log of share times density, a row a component, less a constant."""
-        factors = np.linalg.cholesky(self.covariances)
         terms = np.empty((len(self.shares), points.shape[1]))
-        for at, inverse in enumerate(np.linalg.inv(factors)):
-            scores = inverse @ (points - self.means[at, :, None])
-            terms[at] = np.log(self.shares[at] * inverse.diagonal().prod())
-            terms[at] -= np.einsum("ij,ij->j", scores, scores) / 2
-        return terms
+        for at, inverse in enumerate(inverses := np.linalg.inv(self._factors)):
+            scores = inverse @ points
+            scores -= inverse @ self.means[at, :, None]
+            np.einsum("ij,ij->j", scores, scores, out=terms[at])
+        heights = self.shares * inverses.diagonal(axis1=1, axis2=2).prod(axis=1)
+        return np.log(heights)[:, None] - terms / 2
 
     def log_density(self, points: Floats) -> Floats:
         """The log density, less a constant that depends only on the dimension."""
-        terms = self.log_terms(points)
-        largest = terms.max(axis=0)
-        return largest + np.log(np.exp(terms - largest).sum(axis=0))
+        return _log_sum(self.log_terms(points))
 
     def memberships(self, points: Floats) -> Floats:
         """The chance that each point came from each component."""
@@ -59,7 +67,7 @@ class NormalMixture:
     def draw(self, normals: Floats) -> Floats:
         """Deal some standard normal points out among the components."""
         ends = np.round(self.shares.cumsum()[:-1] * normals.shape[1]).astype(int)
-        factors, parts = np.linalg.cholesky(self.covariances), np.hsplit(normals, ends)
+        factors, parts = self._factors, np.hsplit(normals, ends)
         return np.hstack(
             [
                 mean[:, None] + factor @ part
@@ -156,7 +164,9 @@ class Sampler:
         normals = ndtri(self._uniforms.random(size).T.clip(1e-10, 1 - 1e-10))
         # Three or four digits are plenty, and let a saved posterior be small.
         points = proposal.draw(normals).astype(np.float16).astype(float)
-        ratios = self.prior.log_density(points) - proposal.log_density(points)
+        terms = proposal.log_terms(points)  # of which the last are the prior's
+        of_prior = _log_sum(terms[len(self.fitted.shares) :]) - math.log(_PRIOR_SHARE)
+        ratios = of_prior - _log_sum(terms)
         log_weights = self.loglike(points) + ratios
         if not np.isfinite(log_weights).any():
             raise NumericalError("The counts are impossible at every parameter tried.")

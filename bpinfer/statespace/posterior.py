@@ -24,7 +24,7 @@ from bpinfer.statespace.prior import PRIOR
 from bpinfer.statespace.states import States, filtered, first_states, last_states
 from bpinfer.statespace.surveys import Reading, Surveys, surveys_of
 
-# With these, another seed moves a risk by about 0.002.
+# With these, another seed moves a risk by about 0.002, and seldom by 0.01.
 EFFECTIVE_POINTS, PATHS = 2200, 65_536
 _SMALL = 25  # this size is given twice those points, and the smallest three times
 PAST_PATHS = 2048

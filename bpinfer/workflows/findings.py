@@ -21,7 +21,8 @@ SAFE = 0.95  # a survival at least this likely needs no correction
 OTHER_SHARE = 0.1  # for showing what another reading would give
 _OTHER_ODDS = 3.0  # the Bayes factor from which that reading is shown
 _WORTH_SHOWING = 0.01  # by how much that reading must lower the risk
-_FEW_POINTS = 1024  # that stand for all, in showing what a correction would do
+_SMALL = 100  # above this median count, persisting is no sign of a sample
+_FEW_POINTS = 512  # that stand for all, in showing what a correction would do
 
 
 class Dangers(NamedTuple):
@@ -78,7 +79,8 @@ class Findings:
         """The last risk if only a share was counted, where the counts suggest that."""
         own = self.expected.extinction[-1]
         is_open = self.posterior.reading.counted == "all" and not self.panel.has_se
-        if not (is_open and own > _WORTH_SHOWING):
+        is_small = np.median(self.population.counts) < _SMALL
+        if not (is_open and is_small and own > _WORTH_SHOWING):
             return None
         other = self.predictor.quickly(self.panel, counted=OTHER_SHARE, candidates=1)
         support = (

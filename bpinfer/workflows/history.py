@@ -184,10 +184,6 @@ class History:
         step, count = int(surveys.steps[row]), surveys.counts[row]
         share, own, variance, scatter, may_slip = (x[row] for x in surveys.errors)
         expected = share * at.detection * self.past.sizes[step]
-        if not abs(np.log((count + 1) / (np.median(expected) + 1))) > np.log(
-            _SLIP_FACTOR
-        ):
-            return None
         squares = np.log((count + 0.5) / (expected + 0.5)) ** 2
         scatter += own * at.count_scatter * (1 - scatter)
         floor = (scatter + 0.1) / (np.sqrt(count * expected) + 0.5)
@@ -203,7 +199,11 @@ class History:
     @cached_property
     def slips(self) -> list[Slip]:
         """The counts that look like gross errors, in order of time."""
-        rows = np.flatnonzero(~np.isnan(self.posterior.surveys.counts)).tolist()
+        surveys = self.posterior.surveys
+        shares = surveys.errors.share * np.median(self.parameters.detection)
+        expected = shares * self.medians[surveys.steps] * self.unit
+        factors = (surveys.counts + 1) / (expected + 1)
+        rows = np.flatnonzero(np.maximum(factors, 1 / factors) > _SLIP_FACTOR).tolist()
         return [slip for row in rows if (slip := self._slip_at(row))]
 
     @cached_property
