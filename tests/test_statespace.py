@@ -83,6 +83,15 @@ def test_a_point_that_overflows_is_ruled_out():
     assert -150 < loglik.max() < -50
 
 
+def test_a_point_that_is_ruled_out_spoils_no_sum():
+    population = population_of([3311, 3727, 0, 5124, 3823, 2645, 2528, 1727, 0, 1250])
+    points = PRIOR.draw(3 * np.random.default_rng(0).standard_normal((10, 4000)))
+    sample = WeightedPoints(points, np.full(4000, 1 / 4000), 0)
+    posterior = Posterior(population, Reading(), sample, 0)
+    assert not np.isfinite(last_states(posterior.parameters, posterior.surveys)).all()
+    assert np.isfinite(posterior.states).all()
+
+
 PATHS = {
     "falling": surveys([21, 17, 19, GAP, GAP, GAP, 11, 6, 8, 5, 3, 4]),
     "dying": surveys([12, 9, 10, 5, 3, 2, 0, 0]),

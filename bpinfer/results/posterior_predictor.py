@@ -236,10 +236,8 @@ class PosteriorPredictor(Predictor):
         """How the counts to come are made, by default as the last was; and a note."""
         efforts = self.posterior.population.efforts
         effort = efforts[-1] if effort is None else effort
-        relative, cvs = (
-            np.array([effort / np.median(efforts)]),
-            np.array([self._usual_cv()]),
-        )
+        relative = np.array([effort / np.median(efforts)])
+        cvs = np.array([self._usual_cv()])
         made = f", at an effort of {effort:.3g}" if np.ptp(efforts) else ""
         note = f"These are the counts to come, with their error{made}."
         return errors_of(self.posterior.reading, relative, cvs), note
@@ -254,10 +252,8 @@ class PosteriorPredictor(Predictor):
         if self.is_index:
             extinct[:] = np.nan
         chosen = _some_pairs(count, _LIMIT_PATHS)
-        values, level = (
-            paths[1:].take(chosen, axis=1),
-            float(np.median(paths[0, chosen])),
-        )
+        values = paths[1:].take(chosen, axis=1)
+        level = float(np.median(paths[0, chosen]))
         notes = self._notes(request, "limits", len(chosen))
         if not true_size:
             errors, note = self._survey(effort)

@@ -135,7 +135,7 @@ class FilledPosterior(Posterior):
 
     @cached_property
     def states(self) -> States:
-        """The present state's law at each point."""
+        """The present state's law at each point, given its own filling."""
         dealt = self.filling_of(np.arange(len(self.sample.weights)))
         return States(*self._fillings.filtered(self.parameters, dealt, False)[0])
 

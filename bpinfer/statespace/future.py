@@ -97,7 +97,7 @@ def _draws(
     """The first path of each group, with its draws. More steps only extend them."""
     if paths % BLOCK:
         raise ValueError(f"The paths must be a multiple of {BLOCK}, not {paths}.")
-    key = np.random.SeedSequence(seed).generate_state(2, np.uint64)
+    key = np.random.SeedSequence(seed).generate_state(2, np.uint64).astype(np.uint64)
     for first in range(0, paths, _GROUP):
         blocks, pairs = min(_GROUP, paths - first) // BLOCK, BLOCK // 2
         needed = steps * blocks * rows * pairs

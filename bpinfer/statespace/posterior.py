@@ -90,7 +90,9 @@ class Posterior:
     @cached_property
     def states(self) -> States:
         """The present state's law at each point."""
-        return self.known_states or last_states(self.parameters, self.surveys)
+        states = self.known_states or last_states(self.parameters, self.surveys)
+        # A point that was ruled out has no weight, but its NaN would spoil a sum.
+        return States(*np.where(np.isfinite(states.loglik), states, 0))
 
     @cached_property
     def weights(self) -> Floats:
@@ -104,8 +106,8 @@ class Posterior:
     def _survivors(self, points: NDArray[np.intp], tries: int) -> NDArray[np.int64]:
         """At each point, how many of some like populations last the study.
 
-        They begin at the first size. Mirrored paths are not independent, so each pair
-        is split between two points.
+        They begin at the first size. A point gets one path a turn, and not a mirrored
+        pair, since its paths must be independent.
         """
         at = self.parameters.take(points)
         start, none = first_states(at, self.surveys), np.zeros(len(points))
