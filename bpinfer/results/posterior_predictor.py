@@ -308,7 +308,10 @@ class PosteriorPredictor(Predictor):
         shortened = without_last(self.panel, steps)
         if not shortened.populations[0].counts.any():
             raise DataError(f"Without the last {steps} steps, every count is zero.")
-        earlier = self.quickly(shortened)
+        return self._scored(self.quickly(shortened), self.panel)
+
+    def _scored(self, earlier: PosteriorPredictor, whole: Panel) -> pd.DataFrame:
+        """The later counts, beside an earlier forecast that is told of the releases."""
         known = len(earlier.posterior.surveys.added_by_step)
         added = self.posterior.surveys.added_by_step[known:]
 
@@ -316,4 +319,4 @@ class PosteriorPredictor(Predictor):
             told = replace(request, exog=None, added=added[: request.steps])
             return earlier.forecast(told, False, survey.effort)
 
-        return hindcast_table([self.panel], shortened, forecast)
+        return hindcast_table([whole], earlier.panel, forecast)

@@ -11,11 +11,8 @@ import pandas as pd
 from bpinfer._checks import Floats
 from bpinfer.data.panel import Panel
 from bpinfer.exceptions import DataError
-from bpinfer.results.forecast import Forecast
-from bpinfer.results.hindcast import hindcast_table, without_last
+from bpinfer.results.hindcast import without_last
 from bpinfer.results.posterior_predictor import PosteriorPredictor
-from bpinfer.results.predictor import Request
-from bpinfer.results.scenarios import Survey
 from bpinfer.sites.cells import Cells
 from bpinfer.sites.filling import fill
 from bpinfer.sites.posterior import posterior_of
@@ -77,10 +74,4 @@ class TotalPredictor(PosteriorPredictor):
             past, self.posterior.reading, series.draws, self.posterior.seed
         )
         earlier = PosteriorPredictor(shortened, posterior, self._paths // 4)
-        added = self.posterior.surveys.added_by_step[past.time(-1) - past.time(0) + 1 :]
-
-        def forecast(request: Request, survey: Survey) -> Forecast:
-            told = replace(request, exog=None, added=added[: request.steps])
-            return earlier.forecast(told, False, survey.effort)
-
-        return hindcast_table([whole], shortened, forecast)
+        return self._scored(earlier, whole)

@@ -28,6 +28,7 @@ COORDINATES = (
 KINDS = ("carrying capacity", "steady trend", "no trend")
 
 # A crash or a slip comes in this share of the steps, and is this many times as wide.
+# The kernels have the square of that width written out, as 9.
 _USUAL_CHANCE, WIDENING = 0.08, 3.0
 # It may be wider still, by an extra sd. Beyond this one it is rarer in proportion.
 _RARE_BEYOND = 0.3

@@ -43,10 +43,6 @@ class States(NamedTuple):
     dead: Floats
     loglik: Floats
 
-    def take(self, chosen: NDArray[np.intp] | slice) -> States:
-        """Those of some points."""
-        return States(*(field[chosen] for field in self))
-
     def spread(self) -> Floats:
         """Cholesky's factor of the covariance, in rows xx, bx, bb, kx, kb, kk."""
         x_sd = np.sqrt(self.xx + 1e-14)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpinfer._checks import Floats
+from bpinfer.results.changes import median_and_limits
 from bpinfer.statespace.model import WIDENING
 from bpinfer.statespace.posterior import Posterior
 from bpinfer.statespace.prior import capacity_chance
@@ -28,7 +29,7 @@ class Range(NamedTuple):
     @classmethod
     def of(cls, draws: Floats) -> Range:
         """The median and the limits of equally likely draws."""
-        return cls(*np.quantile(draws, [0.5, 0.025, 0.975], method="inverted_cdf"))
+        return cls(*median_and_limits(draws))
 
 
 class Change(NamedTuple):
